@@ -1,0 +1,34 @@
+"""Plate-bending elements for FEniCSx, centred on the quadratic Specht triangle.
+
+Importing the package teaches DOLFINx to compile, interpolate and evaluate on these elements.
+"""
+
+from ._requirements import require_dolfinx as _require_dolfinx
+
+_require_dolfinx()
+
+from . import _hooks
+from ._elements.registry import element, families
+from ._fields.evaluation import evaluate
+from ._forms import bending_form, moments, shear_forces
+from ._loads import point_load
+from ._material import flexural_rigidity
+from ._norms import error_norms
+from ._supports import clamped, simply_supported
+
+_hooks.install()
+
+__version__ = "0.1.0"
+__all__ = [
+    "bending_form",
+    "clamped",
+    "element",
+    "error_norms",
+    "evaluate",
+    "families",
+    "flexural_rigidity",
+    "moments",
+    "point_load",
+    "shear_forces",
+    "simply_supported",
+]

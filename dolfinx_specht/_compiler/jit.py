@@ -1,0 +1,84 @@
+"""What DOLFINx's JIT must be given in place of a form or expression on plate elements."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import ffcx
+import ufl
+from ufl.algorithms.analysis import extract_arguments, has_type
+
+from . import backend
+from .swap import swap_to_parents
+
+# By default FFCx rounds basis values within 1e-6 of 0 or 1, an error that derivatives magnify.
+_TABLE_TOLERANCES = {"table_rtol": 1e-14, "table_atol": 1e-14}
+
+
+def prepare_form(form: ufl.Form, options: dict[str, Any] | None) -> tuple[ufl.Form, dict[str, Any]]:
+    """The form on the parent elements, and the FFCx options that wrap its kernels."""
+    if has_type(form, ufl.classes.CoordinateDerivative):
+        raise NotImplementedError(
+            "Shape derivatives are not available on dolfinx_specht spaces, because UFL cannot "
+            "differentiate their geometry-dependent basis. Use finite differences in the mesh "
+            "coordinates, or write out the shape derivative's formula."
+        )
+    swapped = swap_to_parents(form)
+    options = _backend_options(swapped.arguments(), options)
+    # The diagonal of T' A T needs the whole of A.
+    options["specht_diagonal"] = options["part"] == "diagonal" and len(form.arguments()) == 2
+    if options["specht_diagonal"]:
+        _check_diagonal(form)
+        options["part"] = "full"
+    return swapped, options
+
+
+def prepare_expression(
+    expr: Any, points: np.ndarray, options: dict[str, Any] | None
+) -> tuple[tuple[Any, np.ndarray], dict[str, Any]]:
+    """The expression on the parent elements, and the FFCx options that wrap its kernel."""
+    swapped = swap_to_parents(expr)
+    options = _backend_options(extract_arguments(swapped), options)
+    # FFCx keys its cache on repr(points), which drops digits and, for long arrays, points.
+    options["specht_points"] = hashlib.sha256(points.tobytes()).hexdigest()
+    return (swapped, points), options
+
+
+def _backend_options(arguments: Any, given: dict[str, Any] | None) -> dict[str, Any]:
+    options = ffcx.get_options(given)
+    if options["language"] != "C":
+        raise NotImplementedError(
+            f"dolfinx_specht generates C only. Remove the option language={options['language']!r}."
+        )
+    for name, tolerance in _TABLE_TOLERANCES.items():
+        if options[name] == ffcx.options.FFCX_DEFAULT_OPTIONS[name][1]:
+            options[name] = tolerance
+    return options | {
+        "language": backend.__name__,
+        "specht_arguments": tuple(argument.ufl_element() for argument in arguments),
+        "specht_generator": _generator_digest(),
+    }
+
+
+def _check_diagonal(form: ufl.Form) -> None:
+    test, trial = form.arguments()
+    if test.ufl_function_space() != trial.ufl_function_space():
+        raise ValueError("Diagonal assembly needs test and trial functions from the same space.")
+    if form.integrals_by_type("interior_facet"):
+        raise NotImplementedError(
+            "Diagonal assembly would miss the interior-facet terms that couple a shared DOF with "
+            "itself. Assemble the matrix and take its diagonal."
+        )
+
+
+@cache
+def _generator_digest() -> str:
+    """A digest of all code that shapes a kernel. As an option, it is part of FFCx's cache key."""
+    package = Path(__file__).parents[1]
+    sources = sorted(
+        p for part in ("_compiler", "_elements") for p in (package / part).rglob("*.py")
+    )
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

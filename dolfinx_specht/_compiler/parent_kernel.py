@@ -1,0 +1,110 @@
+"""The kernel of an integral on the parent elements.
+
+It is FFCx's, but for the blocks of a cell matrix whose factor is constant on the cell. Their sum
+over the quadrature points is taken here, once, instead of on every cell.
+"""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from ffcx.codegeneration.backend import FFCXBackend
+from ffcx.codegeneration.C import Formatter
+from ffcx.codegeneration.integral_generator import IntegralGenerator
+
+from .._elements.ufl_elements import ParentElement
+
+
+def parent_kernel_body(ir: Any, domain: Any, options: dict[str, Any]) -> str:
+    """C statements that add the integral to A."""
+    # One scope for each rule: within a scope, FFCx reuses the values that it computed for a
+    # one-point rule at the points of all later rules.
+    return "\n".join(
+        f"{{\n{_rule_body(ir, cell, rule, options)}\n}}"
+        for cell, rule in ir.expression.integrand
+        if cell == domain
+    )
+
+
+def _rule_body(ir: Any, cell: Any, rule: Any, options: dict[str, Any]) -> str:
+    integrand = ir.expression.integrand[cell, rule]
+    is_cell_matrix = ir.expression.integral_type == "cell" and ir.rank == 2
+    constant: dict[Any, list] = defaultdict(list)
+    varying: dict[Any, list] = defaultdict(list)
+    for dofs, blocks in integrand["block_contributions"].items():
+        for block in blocks:
+            group = constant if is_cell_matrix and block.all_factors_piecewise else varying
+            group[dofs].append(block)
+
+    remaining = {(cell, rule): integrand | {"block_contributions": varying}}
+    ir = ir._replace(expression=ir.expression._replace(integrand=remaining))
+    generator = IntegralGenerator(ir, FFCXBackend(ir, options))
+    as_c = Formatter(options["scalar_type"])
+    code = [as_c(generator.generate(cell))]
+
+    for dofs, blocks in constant.items():
+        nodes = integrand["factorization"].nodes
+        value_dofs = [_value_dofs(nodes[a.ma_index]["mt"]) for a in blocks[0].ma_data]
+        matrices: dict[str, Any] = defaultdict(int)
+        for block in blocks:
+            ((node, _),) = block.factor_indices_comp_indices
+            factor = as_c(generator.get_var(None, None, nodes[node]["expression"]))
+            matrices[factor] += _integrate(block, rule.weights)
+        matrices = {factor: _rounded(matrix, *value_dofs) for factor, matrix in matrices.items()}
+        code.append(_add_matrices(matrices, dofs, ir.expression.tensor_shape[1]))
+    return "\n".join(code)
+
+
+def _integrate(block: Any, weights: np.ndarray) -> np.ndarray:
+    test, trial = (
+        np.broadcast_to(table, (len(weights), table.shape[1]))
+        for table in (argument.tabledata.values[0, 0] for argument in block.ma_data)
+    )
+    return (test.T * weights) @ trial
+
+
+def _value_dofs(argument: Any) -> list[int]:
+    """The DOFs that are 1 on the constant function, if the argument is on a parent element."""
+    element, _, _ = argument.terminal.ufl_element().get_component_element(argument.flat_component)
+    if not isinstance(element, ParentElement):
+        return []
+    return [index for index, dof in enumerate(element.definition.dofs) if not dof.directions]
+
+
+def _rounded(matrix: np.ndarray, rows: list[int], columns: list[int]) -> np.ndarray:
+    """The matrix, changed by round-off so that what should vanish on constants does so exactly.
+
+    Every cell repeats this matrix's error. On constants that error would act as an elastic
+    foundation whose stiffness grows as h^-4.
+    """
+    size = np.abs(matrix).max()
+    step = np.spacing(4 * size)  # small sums of its multiples are exact
+    matrix = np.round(matrix / step) * step
+    for view, dofs in ((matrix, rows), (matrix.T, columns)):
+        defect = view[dofs].sum(axis=0)
+        if dofs and np.abs(defect).max() < 1e-12 * size:
+            view[dofs[0]] -= defect
+    return matrix
+
+
+def _add_matrices(matrices: dict[str, np.ndarray], dofs: tuple[Any, Any], width: int) -> str:
+    """Add each matrix times its factor to the evenly spaced rows and columns ``dofs`` of A."""
+    rows, columns = dofs
+    table = np.array(list(matrices.values()), dtype=np.float64)
+    entries = ", ".join(map(repr, table.ravel().tolist()))
+    total = " + ".join(
+        f"({factor}) * reference[{k * table[0].size} + {len(columns)} * i + j]"
+        for k, factor in enumerate(matrices)
+    )
+    return (
+        f"{{\nstatic const double reference[] = {{{entries}}};\n"
+        f"for (int i = 0; i < {len(rows)}; ++i)\n"
+        f"  for (int j = 0; j < {len(columns)}; ++j)\n"
+        f"    A[{width} * ({_index(rows, 'i')}) + {_index(columns, 'j')}] += {total};\n}}"
+    )
+
+
+def _index(dofs: tuple[int, ...], counter: str) -> str:
+    stride = dofs[1] - dofs[0] if len(dofs) > 1 else 1
+    return f"{dofs[0]} + {stride} * {counter}"

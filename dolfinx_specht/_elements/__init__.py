@@ -1,0 +1,1 @@
+"""Spaces, DOFs and the per-cell transformation T. Needs only NumPy, Basix and UFL."""

@@ -1,0 +1,1 @@
+"""One module for each family, with a function that returns its Definition."""

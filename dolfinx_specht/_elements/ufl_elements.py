@@ -1,0 +1,105 @@
+"""The UFL element that users hold, and the parent that FFCx compiles in its place."""
+
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import numpy as np
+
+import basix.ufl
+import ufl
+
+from .basix_element import create_basix_element
+from .definition import Definition
+
+_plate_hashes: set[int] = set()
+
+
+def is_plate_hash(basix_hash: int) -> bool:
+    """Whether a Basix element, all that DOLFINx's C++ objects keep, is that of a plate element."""
+    return basix_hash in _plate_hashes
+
+
+class _Unmapped(ufl.pullback.AbstractPullback):
+    """Stops a form that reaches a compiler without T.
+
+    Not an IdentityPullback, because a mixed element would then replace it with UFL's own.
+    """
+
+    def __repr__(self) -> str:
+        return "Unmapped()"
+
+    @property
+    def is_identity(self) -> bool:
+        return False
+
+    def physical_value_shape(self, element: Any, domain: Any) -> tuple[int, ...]:
+        return element.reference_value_shape
+
+    def apply(self, expr: Any, domain: Any = None) -> NoReturn:
+        raise NotImplementedError(
+            "A dolfinx_specht element reached the form compiler without its basis transformation. "
+            "Compile with dolfinx.fem.form, dolfinx.fem.compile_form or dolfinx.fem.Expression."
+        )
+
+
+class _Element(basix.ufl._BasixElement):
+    """Compared by repr, which also keys FFCx's cache: a Basix element alone does not fix T."""
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and repr(other) == repr(self)
+
+    def __hash__(self) -> int:
+        return super().__hash__()
+
+
+class PlateElement(_Element):
+    """A scalar element whose DOFs are physical values and derivatives."""
+
+    def __init__(
+        self, name: str, definition: Definition, dtype: np.dtype, recreate: Callable[[], Any]
+    ):
+        super().__init__(create_basix_element(definition, dtype))
+        self.definition = definition
+        self._recreate = recreate
+        key = f"{definition.digest()}-{self.basix_hash():x}"
+        self._repr = f"dolfinx_specht element ({name}, {dtype}, {key})"
+        self._pullback = _Unmapped()
+        self.parent = ParentElement(self)
+        _plate_hashes.add(self.basix_hash())
+
+    def __reduce__(self) -> tuple[Callable[[], Any], tuple[()]]:
+        return self._recreate, ()
+
+    @property
+    def _wcoeffs(self) -> NoReturn:
+        # Read by basix.ufl.enriched_element, whose result would have no T.
+        raise NotImplementedError(
+            "dolfinx_specht elements cannot be enriched. Use basix.ufl.mixed_element and add the "
+            "components in the form."
+        )
+
+
+class ParentElement(_Element):
+    """The affine-mapped space that contains a plate element.
+
+    It keeps the plate element's Basix hash, which DOLFINx checks against the function space.
+    FFCx takes the basis from ``dim`` and ``tabulate``.
+    """
+
+    def __init__(self, plate: PlateElement):
+        super().__init__(plate.basix_element)
+        self.definition = plate.definition
+        self._repr = f"parent of {plate!r}"
+
+    @property
+    def dim(self) -> int:
+        """Number of parent DOFs."""
+        return self.definition.parent_dim
+
+    def get_component_element(self, flat_component: int) -> tuple["ParentElement", int, int]:
+        """A scalar element is its own only component, with offset 0 and stride 1."""
+        return self, 0, 1
+
+    def tabulate(self, nderivs: int, points: np.ndarray) -> np.ndarray:
+        """The parent's nodal basis, indexed by derivative, point and function."""
+        return self.definition.tabulate_parent(nderivs, points)

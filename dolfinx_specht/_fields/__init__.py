@@ -1,0 +1,1 @@
+"""Evaluation and interpolation in NumPy, with the transformed basis."""

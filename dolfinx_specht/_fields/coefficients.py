@@ -1,0 +1,71 @@
+"""A Function's reference values and derivatives at points in cells."""
+
+import numpy as np
+
+import basix
+from dolfinx import fem
+
+from .._elements.composite import has_plate, transformation, unmixed_parts, with_parents
+from .cells import Cells, cell_dofs
+
+
+class Coefficient:
+    """A Function on any element, seen on the reference cell.
+
+    Creating one is collective if a part of the element needs DOLFINx's DOF transformations.
+    """
+
+    def __init__(self, function: fem.Function):
+        self._function = function
+        self._element = with_parents(function.ufl_element())
+        if any(part.is_quadrature for part in unmixed_parts(self._element)):
+            raise ValueError(
+                "A function on a quadrature element has values only at its own points. "
+                "Project it to a Lagrange or DG space first."
+            )
+        if function.function_space.element.needs_dof_transformations:
+            function.function_space.mesh.topology.create_entity_permutations()
+
+    def reference_dofs(self, cells: Cells) -> np.ndarray:
+        """The weights of the reference basis, indexed by cell and function."""
+        V = self._function.function_space
+        dofs = self._function.x.array[cell_dofs(V, cells.indices)]
+        if V.element.needs_dof_transformations:
+            self._orient(dofs, cells)
+        if not has_plate(V.ufl_element()):
+            return dofs
+        rows, _ = transformation(self._element, cells.frame)
+        return np.stack([sum(t * dofs[:, j] for j, t in row.items()) for row in rows], axis=1)
+
+    def values(
+        self, dofs: np.ndarray, component: int, derivatives: tuple[int, ...], X: np.ndarray
+    ) -> np.ndarray:
+        """One reference derivative of one component, indexed by cell and point.
+
+        Args:
+            dofs: The result of ``reference_dofs``.
+            component: Flat index into the reference value shape.
+            derivatives: The reference axis of each differentiation.
+            X: Reference points, indexed by cell (of length 1 if shared), point and axis.
+        """
+        element, offset, stride = self._element.get_component_element(component)
+        points = np.ascontiguousarray(X.reshape(-1, 2), dtype=np.float64)
+        table = element.tabulate(len(derivatives), points)
+        table = table[basix.index(derivatives.count(0), derivatives.count(1))]
+        dofs = dofs[:, offset::stride][:, : table.shape[1]]
+        if len(X) == 1:
+            return dofs @ table.T
+        return np.einsum("cpd,cd->cp", table.reshape(*X.shape[:2], -1), dofs)
+
+    def _orient(self, dofs: np.ndarray, cells: Cells) -> None:
+        """Apply DOLFINx's DOF transformations in place, as its coefficient packing does."""
+        V = self._function.function_space
+        orientations = V.mesh.topology.get_cell_permutation_info()[cells.indices]
+        start = 0
+        for part in unmixed_parts(V.ufl_element()):
+            element = fem.finiteelement(V.mesh.topology.cell_type, part, V.element.dtype)
+            if element.needs_dof_transformations:
+                block = dofs[:, start : start + part.dim].copy()
+                element.Tt_apply(block.reshape(-1), orientations, part.block_size)
+                dofs[:, start : start + part.dim] = block
+            start += part.dim

@@ -1,0 +1,147 @@
+"""UFL expressions at any points of any cells.
+
+A compiled ``fem.Expression`` fixes its reference points, so scattered points would cost one
+compilation each. Here FFCx only breaks the expression into scalar operations, and NumPy runs them.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import basix
+import ufl
+import ufl.classes as nodes
+from dolfinx import fem
+from ffcx.ir.analysis.graph import build_scalar_graph
+from ffcx.ir.analysis.modified_terminals import analyse_modified_terminal, is_modified_terminal
+from ufl.algorithms.analysis import extract_arguments, extract_coefficients
+from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
+from ufl.algorithms.apply_derivatives import apply_derivatives
+from ufl.algorithms.apply_function_pullbacks import apply_function_pullbacks
+from ufl.algorithms.apply_geometry_lowering import apply_geometry_lowering
+from ufl.algorithms.balancing import balance_modifiers
+
+from .._compiler.swap import swap_to_parents
+from .._elements.frame import CELL
+from .cells import Cells
+from .coefficients import Coefficient
+from .operators import OPERATORS
+
+_GEOMETRY: dict[type, Callable[..., Any]] = {
+    nodes.SpatialCoordinate: lambda cells, X, i: cells.push_forward(X)[..., i],
+    nodes.Jacobian: lambda cells, X, i, j: cells.jacobian[:, i, j, np.newaxis],
+    nodes.CellVertices: lambda cells, X, v, i: cells.vertices[:, v, i, np.newaxis],
+    nodes.CellEdgeVectors: lambda cells, X, e, i: cells.edge_vectors[:, e, i, np.newaxis],
+    nodes.ReferenceCellVolume: lambda cells, X: basix.cell.volume(CELL),
+}
+
+
+class Evaluator:
+    """Evaluates one expression. Creating it is collective where that of a Coefficient is.
+
+    Attributes:
+        shape: The expression's value shape.
+        dtype: The type of the results: double precision, complex if any of the data is.
+    """
+
+    def __init__(self, expr: Any):
+        functions = extract_coefficients(expr)
+        if extract_arguments(expr) or not all(isinstance(f, fem.Function) for f in functions):
+            raise ValueError(
+                "An expression with a test function, a trial function or a bare ufl.Coefficient "
+                "has no values. Use dolfinx.fem.Function objects."
+            )
+        if expr.ufl_free_indices:
+            raise ValueError("The expression has free indices. Wrap it in ufl.as_tensor.")
+        self.shape = expr.ufl_shape
+        self._coefficients = {f.count(): Coefficient(f) for f in functions}
+        self._graph = build_scalar_graph(_on_reference_cell(swap_to_parents(expr)))
+
+        self._terminals = {}
+        is_complex = any(f.dtype.kind == "c" for f in functions)
+        for index, node in self._graph.nodes.items():
+            operation = node["expression"]
+            if is_modified_terminal(operation):
+                terminal = self._terminals[index] = analyse_modified_terminal(operation)
+                _check_terminal(terminal)
+                is_complex |= np.iscomplexobj(_constant_value(terminal.terminal))
+            elif type(operation) not in OPERATORS:
+                raise ValueError(f"{type(operation).__name__} cannot be evaluated at a point.")
+        self.dtype = np.dtype(np.complex128 if is_complex else np.float64)
+
+    def __call__(self, cells: Cells, X: np.ndarray) -> np.ndarray:
+        """Values indexed by cell, point and component.
+
+        Args:
+            cells: At least one.
+            X: Reference points, indexed by cell (of length 1 if shared), point and axis.
+        """
+        dofs = {count: c.reference_dofs(cells) for count, c in self._coefficients.items()}
+        result = np.empty((len(cells.indices), X.shape[1], *self.shape), dtype=self.dtype)
+        components = result.reshape(*result.shape[:2], -1)
+        values: dict[int, Any] = {}
+        # Both branches of a conditional are computed, and the unused one may well be undefined.
+        with np.errstate(all="ignore"):
+            for index, node in self._graph.nodes.items():
+                operands = self._graph.out_edges[index]
+                if index in self._terminals:
+                    value = self._terminal_value(self._terminals[index], dofs, cells, X)
+                    values[index] = np.asarray(value, dtype=self.dtype)
+                else:
+                    operator = OPERATORS[type(node["expression"])]
+                    values[index] = operator(*(values[i] for i in operands))
+                for component in node.get("component", ()):
+                    components[..., component] = values[index]
+                for i in set(operands):
+                    if self._graph.in_edges[i][-1] == index:  # its last use
+                        del values[i]
+        return result
+
+    def _terminal_value(
+        self, modified: Any, dofs: dict[int, np.ndarray], cells: Cells, X: np.ndarray
+    ) -> Any:
+        terminal = modified.terminal
+        if isinstance(terminal, ufl.Coefficient):
+            return self._coefficients[terminal.count()].values(
+                dofs[terminal.count()], modified.flat_component, modified.local_derivatives, X
+            )
+        if type(terminal) in _GEOMETRY:
+            return _GEOMETRY[type(terminal)](cells, X, *modified.component)
+        return np.asarray(_constant_value(terminal))[modified.component]
+
+
+def _on_reference_cell(expr: Any) -> Any:
+    """The expression in terms of reference values, reference derivatives and the Jacobian."""
+    expr = apply_function_pullbacks(apply_derivatives(apply_algebra_lowering(expr)))
+    for _ in range(2):  # differentiation brings in further geometry
+        expr = apply_derivatives(apply_geometry_lowering(expr, (nodes.Jacobian,)))
+    return balance_modifiers(expr)
+
+
+def _constant_value(terminal: Any) -> Any:
+    """The value of a terminal that is the same everywhere; None for any other."""
+    if isinstance(terminal, fem.Constant):
+        return terminal.value
+    if isinstance(terminal, nodes.ScalarValue):
+        return terminal.value()
+    if isinstance(terminal, nodes.Zero):
+        return np.zeros(terminal.ufl_shape)
+    if isinstance(terminal, nodes.Identity):
+        return np.eye(terminal.ufl_shape[0])
+    return None
+
+
+def _check_terminal(modified: Any) -> None:
+    terminal = modified.terminal
+    if modified.restriction or modified.averaged:
+        raise ValueError("A restricted or averaged quantity cannot be evaluated at a point.")
+    is_known = isinstance(terminal, ufl.Coefficient) or (
+        not modified.local_derivatives
+        and (type(terminal) in _GEOMETRY or _constant_value(terminal) is not None)
+    )
+    if not is_known:
+        raise ValueError(
+            f"{type(terminal).__name__} cannot be evaluated at a point in a cell. Facet quantities "
+            "such as the normal belong in a form."
+        )

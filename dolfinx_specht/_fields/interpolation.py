@@ -1,0 +1,144 @@
+"""Interpolation into and out of plate spaces."""
+
+from typing import Any
+
+import numpy as np
+
+import ufl
+from dolfinx import fem, la, mesh
+
+from .._elements.composite import scalar_plate
+from .._elements.definition import Definition
+from .._parallel import errors_shared, sum_shared_entries
+from .cells import Cells, all_cells, batches, cell_dofs, checked_indices, mesh_of, num_owned_cells
+from .evaluator import Evaluator
+from .jets import Sampler, callable_sampler, expression_sampler
+
+# A ghost cell counts only for DOFs that no rank's own cell reaches. Otherwise the mean at a
+# vertex would depend on the partition.
+_GHOST_WEIGHT = 2.0**-100
+
+
+def plate_definition(V: fem.FunctionSpace) -> Definition:
+    """The element of a scalar or blocked plate space, or ValueError for any other space."""
+    plate = scalar_plate(V.ufl_element())
+    if plate is None or V.ufl_element().is_symmetric:
+        raise ValueError(
+            f"Expected a scalar or blocked dolfinx_specht space, not one on {V.ufl_element()}. For "
+            "a mixed or symmetric space, take one component at a time with .sub(i)."
+        )
+    return plate.definition
+
+
+def interpolate_into(
+    u: fem.Function, data: Any, cells0: Any = None, cells1: Any = None, only: Any = None
+) -> None:
+    """Set the DOFs of ``u``, on a plate space, to those of the data. Collective.
+
+    Where the data's derivatives jump between cells, a DOF gets their mean.
+
+    Args:
+        u: The result.
+        data: A number, UFL expression, Function, fem.Expression or callable.
+        cells0: Cells of the data's mesh, by default all.
+        cells1: The same cells in the mesh of ``u``, by default ``cells0``.
+        only: A mask of the entries of ``u.x.array`` to set, by default all that the cells reach.
+    """
+    V = u.function_space
+    definition = plate_definition(V)
+    source, sample = _sampler(data, V, definition)
+
+    def vector(dtype: Any) -> la.Vector:
+        return la.vector(V.dofmap.index_map, V.dofmap.index_map_bs, dtype=dtype)
+
+    totals, weights = vector(np.result_type(u.dtype, np.float64)), vector(np.float64)
+    with errors_shared(V.mesh.comm), np.errstate(invalid="ignore"):
+        cells0, cells1 = matching_cells(source, V.mesh, cells0, cells1)
+        for batch in batches(len(cells0)):
+            cells = Cells(source, cells0[batch])
+            values = definition.apply(definition.dofs, cells.frame, sample(cells))
+            _check_scalar_type(values, u)
+            dofs = cell_dofs(V, cells1[batch])
+            is_owned = cells1[batch] < num_owned_cells(V.mesh)
+            weight = np.repeat(np.where(is_owned, 1.0, _GHOST_WEIGHT), dofs.shape[1])
+            np.add.at(totals.array, dofs.ravel(), weight * values.ravel())
+            np.add.at(weights.array, dofs.ravel(), weight)
+
+    total, weight = sum_shared_entries(totals), sum_shared_entries(weights)
+    reached = weight > 0 if only is None else only & (weight > 0)
+    with errors_shared(V.mesh.comm):
+        if not np.isfinite(total[reached]).all():
+            raise ValueError(
+                "The data or its slope is not finite where a DOF needs it. At a removable "
+                "singularity, supply the limit with ufl.conditional."
+            )
+    u.x.array[reached] = total[reached] / weight[reached]
+
+
+def values_for_stock_space(
+    function: fem.Function, u: fem.Function, cells0: Any, cells1: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """What a callable would return to interpolate ``function`` into ``u``, and for which cells."""
+    V, source = u.function_space, function.function_space.mesh
+    _check_shape(function, V)
+    _check_scalar_type(function.x.array, u)
+    evaluator = Evaluator(function)
+    cells0, cells1 = matching_cells(source, V.mesh, cells0, cells1)
+    X = V.element.interpolation_points.astype(np.float64)
+    values = np.empty((V.value_size, len(cells0), len(X)), dtype=u.dtype)
+    for batch in batches(len(cells0)):
+        block = evaluator(Cells(source, cells0[batch]), X[np.newaxis])
+        values[:, batch] = block.reshape(-1, len(X), V.value_size).transpose(2, 0, 1)
+    return values.reshape(V.value_size, len(cells0) * len(X)), cells1
+
+
+def matching_cells(
+    source: mesh.Mesh, target: mesh.Mesh, cells0: Any, cells1: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """Fill in the defaults of ``Function.interpolate`` and check that the cells coincide."""
+    cells0 = all_cells(source) if cells0 is None else cells0
+    cells0 = checked_indices(cells0, len(all_cells(source)), "cells")
+    if cells1 is None and source._cpp_object is target._cpp_object:
+        return cells0, cells0
+    remedy = (
+        "The source and target cells must coincide. For a submesh pass both cells0 and cells1; "
+        "for another mesh use Function.interpolate_nonmatching."
+    )
+    if cells1 is None and len(all_cells(source)) != len(all_cells(target)):
+        raise ValueError(remedy)
+    cells1 = checked_indices(cells0 if cells1 is None else cells1, len(all_cells(target)), "cells")
+    if not np.array_equal(Cells(source, cells0).vertices, Cells(target, cells1).vertices):
+        raise ValueError(remedy)
+    return cells0, cells1
+
+
+def _sampler(data: Any, V: fem.FunctionSpace, definition: Definition) -> tuple[mesh.Mesh, Sampler]:
+    """The mesh on which the data lives, and its derivatives there."""
+    if isinstance(data, fem.Expression):
+        data = data.ufl_expression
+    elif isinstance(data, float | int | complex | np.number | np.ndarray | tuple | list):
+        if not np.isfinite(data).all():
+            raise ValueError(f"The data must be finite, not {data}.")
+        numbers = np.asarray(data).tolist()
+        data = ufl.as_tensor(numbers) if np.ndim(data) else ufl.as_ufl(numbers)
+    if isinstance(data, ufl.core.expr.Expr):
+        _check_shape(data, V)
+        source = mesh_of(data) if ufl.domain.extract_domains(data) else V.mesh
+        return source, expression_sampler(data, source, definition)
+    if callable(data):
+        return V.mesh, callable_sampler(data, V.value_size, definition)
+    raise TypeError(
+        f"Cannot interpolate {type(data).__name__}. Pass a callable, a Function or an expression."
+    )
+
+
+def _check_shape(expr: Any, V: fem.FunctionSpace) -> None:
+    if expr.ufl_shape != V.value_shape:
+        raise ValueError(
+            f"The data has shape {expr.ufl_shape}, but the space has value shape {V.value_shape}."
+        )
+
+
+def _check_scalar_type(values: np.ndarray, u: fem.Function) -> None:
+    if np.iscomplexobj(values) and u.dtype.kind != "c":
+        raise ValueError("Cannot interpolate complex data into a real Function.")

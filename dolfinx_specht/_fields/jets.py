@@ -1,0 +1,76 @@
+"""The values and derivatives of data that is to be interpolated.
+
+Each function here returns a sampler. Given cells, that returns the physical derivatives at an
+element's points, one array for each order, indexed by cell, point, component and axes.
+"""
+
+from collections.abc import Callable
+from math import prod
+from typing import Any
+
+import numpy as np
+
+import basix
+import ufl
+from dolfinx import mesh
+
+from .._elements.definition import Definition
+from .._elements.frame import CELL
+from .._elements.spaces import jets_from_table
+from .cells import Cells
+from .evaluator import Evaluator
+
+Sampler = Callable[[Cells], list[np.ndarray]]
+
+# Above every element's degree. Higher still would trade truncation error for round-off.
+_FIT_DEGREE = 8
+
+
+def expression_sampler(expr: Any, msh: mesh.Mesh, definition: Definition) -> Sampler:
+    """Exact derivatives of a UFL expression on a mesh. Collective."""
+    has_domain = bool(ufl.domain.extract_domains(expr))
+    evaluators = [Evaluator(expr)]
+    size = prod(expr.ufl_shape)
+    for _ in range(definition.order):
+        expr = ufl.grad(expr) if has_domain else ufl.zero(*expr.ufl_shape, msh.geometry.dim)
+        evaluators.append(Evaluator(expr))
+    X = definition.points[np.newaxis]
+
+    def sample(cells: Cells) -> list[np.ndarray]:
+        return [
+            evaluator(cells, X).reshape(len(cells.indices), X.shape[1], size, *(2,) * order)
+            for order, evaluator in enumerate(evaluators)
+        ]
+
+    return sample
+
+
+def callable_sampler(f: Callable[[np.ndarray], Any], size: int, definition: Definition) -> Sampler:
+    """Derivatives of the polynomial that matches ``f(x)`` at a lattice of points in each cell."""
+    lagrange = basix.create_element(
+        basix.ElementFamily.P, CELL, _FIT_DEGREE, basix.LagrangeVariant.gll_warped
+    )
+    table = np.asarray(lagrange.tabulate(definition.order, definition.points))[..., 0]
+    weights = jets_from_table(table, definition.order)
+
+    def sample(cells: Cells) -> list[np.ndarray]:
+        x = cells.push_forward(lagrange.points).reshape(-1, 2)
+        values = np.asarray(f(np.vstack([x.T, np.zeros(len(x))])))
+        if values.shape != (size, len(x)) and (size, values.shape) != (1, (len(x),)):
+            raise ValueError(
+                f"Given points of shape (3, n), the callable must return shape ({size}, n); with "
+                f"n = {len(x)} it returned shape {values.shape}."
+            )
+        values = values.reshape(size, len(cells.indices), -1)
+        # Differencing first keeps a large offset out of the slopes' round-off.
+        offset = values[:, :, :1]
+        jets = []
+        for order, weight in enumerate(weights):
+            jet = np.einsum("vcl,pl...->cpv...", values - offset, weight, optimize=True)
+            for _ in range(order):
+                jet = np.einsum("cpvr...,cri->cpv...i", jet, cells.inverse_jacobian)
+            jets.append(jet)
+        jets[0] = jets[0] + offset.transpose(1, 2, 0)
+        return jets
+
+    return sample

@@ -1,0 +1,54 @@
+"""Errors against a known solution."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import ufl
+from dolfinx import fem
+
+from ._fields.cells import mesh_of
+from ._parallel import sum_over_ranks
+
+_DEGREE_MARGIN = 3  # by which the exact solution is resolved better than the discrete one
+
+
+class ErrorNorms(NamedTuple):
+    """The L2 norm and the broken H1 and H2 seminorms of an error."""
+
+    L2: float
+    H1: float
+    H2: float
+
+
+def error_norms(uh: Any, exact: Any) -> ErrorNorms:
+    """The absolute error of a discrete solution, summed over all ranks. Collective.
+
+    Args:
+        uh: A Function, or a UFL expression such as a component of one.
+        exact: A UFL expression, a Function on the same mesh, a number, or a callable as for
+            ``Function.interpolate``.
+
+    Returns:
+        A named tuple with the fields ``L2``, ``H1`` and ``H2``.
+    """
+    if not isinstance(uh, ufl.core.expr.Expr) or not ufl.algorithms.extract_coefficients(uh):
+        raise TypeError("error_norms takes the discrete solution, a Function, first.")
+    msh = mesh_of(uh)
+    dtype = ufl.algorithms.extract_coefficients(uh)[0].dtype
+    degree = ufl.algorithms.estimate_total_polynomial_degree(uh) + _DEGREE_MARGIN
+    if callable(exact) and not isinstance(exact, ufl.core.expr.Expr):
+        space = fem.functionspace(msh, ("Lagrange", degree, uh.ufl_shape or None))
+        exact, values = fem.Function(space, dtype=dtype), exact
+        exact.interpolate(values)
+    exact = ufl.as_ufl(exact)
+    if exact.ufl_shape != uh.ufl_shape:
+        raise ValueError(f"The exact solution has shape {exact.ufl_shape}, not {uh.ufl_shape}.")
+
+    error = uh - exact
+    dx = ufl.dx(domain=mesh_of(error), degree=2 * degree)
+    squares = [
+        fem.assemble_scalar(fem.form(ufl.inner(e, e) * dx, dtype=dtype))
+        for e in (error, ufl.grad(error), ufl.grad(ufl.grad(error)))
+    ]
+    return ErrorNorms(*np.sqrt(sum_over_ranks(msh.comm, np.real(squares))).tolist())

@@ -1,0 +1,48 @@
+"""Agreement between ranks, on errors and on shared entries."""
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from mpi4py import MPI
+
+import numpy as np
+
+from dolfinx import la
+
+
+@contextmanager
+def errors_shared(comm: MPI.Comm) -> Iterator[None]:
+    """Raise on every rank if the block raises on any. Collective; the block must not be."""
+    try:
+        yield
+    except Exception as error:
+        kinds = (ValueError, TypeError, NotImplementedError, ImportError)
+        kind = next((kind for kind in kinds if isinstance(error, kind)), RuntimeError)
+        comm.allgather((kind, f"{error} (on rank {comm.rank})"))
+        raise
+    for report in comm.allgather(None):
+        if report is not None:
+            kind, message = report
+            raise kind(message)
+
+
+def require_same_on_all_ranks(comm: MPI.Comm, array: np.ndarray, name: str) -> None:
+    """Raise ValueError unless every rank holds the same array. Collective."""
+    digest = hashlib.sha256((array + 0.0).tobytes()).digest()  # adding zero turns -0.0 into 0.0
+    if len(set(comm.allgather(digest))) > 1:
+        raise ValueError(f"The {name} differ between ranks. Pass the same {name} on every rank.")
+
+
+def sum_over_ranks(comm: MPI.Comm, array: np.ndarray) -> np.ndarray:
+    """Add up an array that every rank holds in full. Collective."""
+    total = np.array(array, order="C")
+    comm.Allreduce(MPI.IN_PLACE, total)
+    return total
+
+
+def sum_shared_entries(vector: la.Vector) -> np.ndarray:
+    """Give each owned and ghost entry the sum over all its copies. Collective."""
+    vector.scatter_reverse(la.InsertMode.add)
+    vector.scatter_forward()
+    return vector.array
