@@ -15,7 +15,7 @@ from dolfinx import fem
 
 from ._compiler.jit import prepare_expression, prepare_form
 from ._compiler.swap import plate_functions
-from ._elements.composite import has_plate
+from ._elements.composite import has_plate, unmixed_parts
 from ._elements.ufl_elements import is_plate_hash
 from ._fields.cells import check_domain, check_mesh, mesh_of
 from ._fields.evaluation import eval_function
@@ -28,6 +28,7 @@ Stock = Callable[..., Any]
 def install() -> None:
     """Install the hooks. Calling this again replaces them rather than stacking them."""
     _hook(dolfinx.jit, "ffcx_jit", _ffcx_jit)
+    _hook(fem.function, "finiteelement", _finiteelement)
     _hook(fem.FunctionSpace, "__init__", _init_space)
     _hook(fem.Function, "eval", _eval)
     _hook(fem.Function, "interpolate", _interpolate)
@@ -77,6 +78,14 @@ def _ffcx_jit(
     return stock(
         comm, ufl_object, form_compiler_options=form_compiler_options, jit_options=jit_options
     )
+
+
+def _finiteelement(stock: Stock, cell_type: Any, element: Any, dtype: Any) -> Any:
+    if any(has_plate(part) and part.dtype != dtype for part in unmixed_parts(element)):
+        raise ValueError(
+            f"The element's type differs from the mesh's. Create the element with dtype=np.{dtype}."
+        )
+    return stock(cell_type, element, dtype)
 
 
 def _init_space(stock: Stock, self: Any, mesh: Any, element: Any, cppV: Any) -> None:
@@ -135,5 +144,5 @@ def _discrete_operator(stock: Stock, *spaces: Any) -> Any:
 def _cpp_space_has_plate(V: Any) -> bool:
     if V.element.num_sub_elements > 0:
         return any(_cpp_space_has_plate(V.sub([i])) for i in range(V.element.num_sub_elements))
-    is_custom = "custom" in V.element.signature
-    return is_custom and is_plate_hash(V.element.basix_element.hash())
+    is_quadrature = V.element.signature.startswith("Quadrature")  # these have no Basix element
+    return not is_quadrature and is_plate_hash(V.element.basix_element.hash())

@@ -1,0 +1,186 @@
+"""Meshes, elements and comparisons that the tests share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from mpi4py import MPI
+
+import numpy as np
+from physical_basis import PhysicalBasis, quadratic_specht_span, specht_span
+
+import basix.ufl
+import dolfinx_specht as specht
+import ufl
+from dolfinx import fem, graph, mesh
+from dolfinx.fem.petsc import LinearProblem
+
+COMM = MPI.COMM_WORLD
+DIRECT = {
+    "ksp_type": "preonly",
+    "pc_type": "lu",
+    "pc_factor_mat_solver_type": "mumps",
+    "ksp_error_if_not_converged": True,
+}
+
+
+@dataclass
+class Case:
+    """An element with what is expected of it."""
+
+    family: str
+    parameters: dict
+    span: Callable
+    complete_degree: int
+    rates: tuple  # in L2, H1 and H2
+    slope_jump_degree: int  # the jump is orthogonal to polynomials of this degree
+    reference: str  # key in reference_square.json
+
+    def element(self, **options):
+        return specht.element(self.family, **self.parameters, **options)
+
+
+def _quadratic(alpha, equation):
+    span = partial(quadratic_specht_span, alpha=alpha)
+    reference = f"quadratic_specht_{equation}"
+    return Case("quadratic Specht", {"alpha": alpha}, span, 3, (4, 3, 2), 1, reference)
+
+
+ELEMENTS = {
+    "quadratic": _quadratic((-24, -24, -24), "3.7"),
+    "quadratic-3.8": _quadratic((-30, -30, -12), "3.8"),
+    "quadratic-3.9": _quadratic((-21, -21, -30), "3.9"),
+    "quadratic-5.1": _quadratic((18, -45, -45), "5.1"),
+    "Specht": Case("Specht", {}, specht_span, 2, (2, 2, 1), 0, "specht"),
+}
+
+
+def make_mesh(points, cells, *, comm=COMM, ghosts=True, dtype=np.float64, degree=1):
+    """Deal cells to the ranks in small runs. On three or more ranks, the last gets none."""
+    points, cells = np.asarray(points, dtype=dtype), np.asarray(cells, dtype=np.int64)
+    owners = np.arange(len(cells)) // max(3, len(cells) // 7) % (comm.size - (comm.size > 2))
+    destinations = [[owner] for owner in owners]
+    if ghosts and comm.size > 1:
+        first_cell = {}
+        for cell, vertices in enumerate(cells[:, :3].tolist()):
+            for i in range(3):
+                other = first_cell.setdefault(frozenset((vertices[i - 1], vertices[i])), cell)
+                for a, b in ((cell, other), (other, cell)):
+                    if owners[b] not in destinations[a]:
+                        destinations[a].append(owners[b])
+    if comm.rank > 0:
+        points, cells, destinations = points[:0], cells[:0], []
+
+    def partitioner(*_):
+        data = np.array([rank for ranks in destinations for rank in ranks], dtype=np.int32)
+        offsets = np.cumsum([0, *map(len, destinations)], dtype=np.int32)
+        return graph.adjacencylist(data, offsets)._cpp_object
+
+    element = basix.ufl.element("P", "triangle", degree, shape=points.shape[1:], dtype=dtype)
+    return mesh.create_mesh(comm, cells, ufl.Mesh(element), points, partitioner)
+
+
+def uneven_grid(n, seed=0):
+    """A unit square with moved vertices, also along the sides, random diagonals and vertex order.
+
+    The centre stays in place, as a vertex if n is even.
+    """
+    rng = np.random.default_rng([seed, n])
+    points = np.stack(np.meshgrid(*[np.linspace(0, 1, n + 1)] * 2), axis=-1).reshape(-1, 2)
+    is_free = (points > 0) & (points < 1) & ~np.isclose(points, 0.5).all(axis=1, keepdims=True)
+    points += is_free * rng.uniform(-0.2, 0.2, points.shape) / n
+    a = np.arange(len(points)).reshape(n + 1, n + 1)[:-1, :-1].ravel()
+    b, c, d = a + 1, a + n + 2, a + n + 1
+    cells = np.where(rng.random(n * n) < 0.5, [[a, b, c], [a, c, d]], [[a, b, d], [b, c, d]])
+    return points, rng.permuted(cells.transpose(2, 0, 1).reshape(-1, 3), axis=1)
+
+
+def uneven_square(n, **options):
+    return make_mesh(*uneven_grid(n), **options)
+
+
+def uneven_disc(n):
+    """The unit disc. For odd n, some boundary chords are parallel to the axes."""
+    points, cells = uneven_grid(n)
+    on_boundary = np.abs(points - 0.5).max(axis=1) == 0.5
+    points[on_boundary] = np.round(points[on_boundary] * n) / n
+    x, y = 2 * points.T - 1
+    return make_mesh(np.transpose([x * np.sqrt(1 - y**2 / 2), y * np.sqrt(1 - x**2 / 2)]), cells)
+
+
+def solve(a, L, bcs):
+    return LinearProblem(a, L, bcs=bcs, petsc_options=DIRECT, petsc_options_prefix="test_").solve()
+
+
+def solve_plate(V, load, bcs, **material):
+    """``load`` is a pressure, or a function from the test function to a linear form."""
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    is_pressure = isinstance(load, float | ufl.core.expr.Expr)
+    L = ufl.inner(load, v) * ufl.dx(degree=10) if is_pressure else load(v)
+    return solve(specht.bending_form(u, v, **material), L, bcs)
+
+
+def bilaplacian(w):
+    return ufl.div(ufl.grad(ufl.div(ufl.grad(w))))
+
+
+def polynomial(x, degree):
+    """A polynomial with all terms up to the degree, for UFL or NumPy coordinates."""
+    return sum(
+        np.cos(1 + 2 * p + 5 * q).item() * x[0] ** p * x[1] ** q
+        for p in range(degree + 1)
+        for q in range(degree + 1 - p)
+    )
+
+
+def integrate(form, **options):
+    return COMM.allreduce(fem.assemble_scalar(fem.form(form, **options)))
+
+
+def random_function(V, seed=0, dtype=None):
+    f = fem.Function(V, dtype=dtype)
+    rng = np.random.default_rng([seed, V.mesh.comm.rank])
+    f.x.array[:] = rng.uniform(-1, 1, f.x.array.size)
+    if f.dtype.kind == "c":
+        f.x.array[:] += 1j * rng.uniform(-1, 1, f.x.array.size)
+    f.x.scatter_forward()
+    return f
+
+
+def cell_vertices(msh):
+    return msh.geometry.x[msh.geometry.dofmaps[0], :2].astype(np.float64)
+
+
+def lagrange_copy(f, case):
+    """The same function in a stock space, by way of the independent basis."""
+    V = f.function_space
+    Q = fem.functionspace(V.mesh, ("Lagrange", 5, f.ufl_shape or None))
+    copy = fem.Function(Q, dtype=f.dtype)
+    source, target = (g.x.array.reshape(-1, V.value_size) for g in (f, copy))
+    X = Q.element.interpolation_points
+    points = np.column_stack([1 - X.sum(axis=1), X])
+    for cell, vertices in enumerate(cell_vertices(V.mesh)):
+        basis = PhysicalBasis(vertices, case.span)(points @ vertices)
+        target[Q.dofmap.list[cell]] = basis @ source[V.dofmap.list[cell]]
+    return copy
+
+
+def owned(f):
+    dofmap = f.function_space.dofmap
+    return f.x.array[: dofmap.index_map.size_local * dofmap.index_map_bs]
+
+
+def assert_close(actual, expected, tolerance=1e-11):
+    """Compare relative to the largest expected entry on any rank, and fail on all ranks."""
+    actual, expected = np.asarray(actual), np.asarray(expected)
+    assert actual.shape == expected.shape
+    difference = np.nan_to_num(np.abs(actual - expected), nan=np.inf)
+    error = COMM.allreduce(float(difference.max(initial=0)), op=MPI.MAX)
+    scale = COMM.allreduce(float(np.abs(expected).max(initial=0)), op=MPI.MAX)
+    assert scale > 0, "a comparison with zero proves little"
+    assert error <= tolerance * scale, f"relative error {error / scale:.2e}"
+
+
+def convergence_rates(sizes, errors):
+    """Least-squares slopes of the errors against the number of cells across."""
+    return -np.polyfit(np.log(sizes), np.log(errors), 1)[0]
