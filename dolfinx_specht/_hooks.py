@@ -5,7 +5,7 @@ names that DOLFINx looks up at call time, so the order of a program's imports do
 """
 
 import functools
-import importlib
+import importlib.util
 from collections.abc import Callable
 from typing import Any
 
@@ -33,7 +33,8 @@ def install() -> None:
     _hook(fem.Function, "eval", _eval)
     _hook(fem.Function, "interpolate", _interpolate)
     _hook(fem.Function, "interpolate_nonmatching", _interpolate_nonmatching)
-    modules = ["dolfinx.fem.utils"] + (["dolfinx.fem.petsc"] if dolfinx.has_petsc4py else [])
+    has_petsc = dolfinx.has_petsc4py and importlib.util.find_spec("petsc4py")
+    modules = ["dolfinx.fem.utils"] + (["dolfinx.fem.petsc"] if has_petsc else [])
     for module in map(importlib.import_module, modules):
         for name in ("_interpolation_matrix", "_discrete_gradient", "_discrete_curl"):
             _hook(module, name, _discrete_operator)
@@ -107,19 +108,24 @@ def _eval(stock: Stock, self: Any, x: Any, cells: Any, u: Any = None, *args: Any
 
 
 def _interpolate(stock: Stock, self: Any, u0: Any, cells0: Any = None, cells1: Any = None) -> None:
-    is_copy = (
-        isinstance(u0, fem.Function)
-        and u0.ufl_element() == self.ufl_element()
-        and u0.function_space.mesh is self.function_space.mesh
-        and cells1 is None
-    )
-    if is_copy or not (_is_plate_function(self) or _is_plate_function(u0)):
+    if not (_is_plate_function(self) or _is_plate_function(u0)) or _is_copy(self, u0, cells1):
         stock(self, u0, cells0, cells1)
+    elif isinstance(u0, int):  # to DOLFINx, the address of a C function
+        raise TypeError("A dolfinx_specht space cannot interpolate a C function. Pass a callable.")
     elif _is_plate_function(self):
         interpolate_into(self, u0, cells0, cells1)
     else:
         values, cells = values_for_stock_space(u0, self, cells0, cells1)
         self._cpp_object.interpolate_f(values, cells)
+
+
+def _is_copy(u: Any, u0: Any, cells1: Any) -> bool:
+    return (
+        _is_plate_function(u0)
+        and u0.ufl_element() == u.ufl_element()
+        and u0.function_space.mesh is u.function_space.mesh
+        and cells1 is None
+    )
 
 
 def _interpolate_nonmatching(stock: Stock, self: Any, u0: Any, *args: Any, **kwargs: Any) -> None:

@@ -18,7 +18,7 @@ import basix.ufl
 import dolfinx_specht as specht
 import ufl
 from dolfinx import fem, la, mesh
-from dolfinx.fem.petsc import NonlinearProblem
+from dolfinx.fem.petsc import NonlinearProblem, assemble_matrix
 from ufl import avg, div, dot, dS, ds, dx, grad, inner, jump
 
 
@@ -165,7 +165,10 @@ def test_one_point_rule_beside_another(V):
 def test_diagonal(V):
     a = specht.bending_form(ufl.TrialFunction(V), ufl.TestFunction(V))
     diagonal = fem.assemble_vector(fem.form(a, form_compiler_options={"part": "diagonal"}))
-    assert_close(diagonal.array, np.diag(fem.assemble_matrix(fem.form(a)).to_dense()))
+    diagonal.scatter_reverse(la.InsertMode.add)
+    A = assemble_matrix(fem.form(a))
+    A.assemble()
+    assert_close(diagonal.array[: V.dofmap.index_map.size_local], A.getDiagonal().array)
 
 
 def test_form_compiled_without_a_mesh(V, case):

@@ -168,7 +168,7 @@ def test_supports(V, support):
         ({"facets": [0.5]}, "integer indices"),
         ({"facets": []}, "No rank selected"),
         ({"value": x}, "shape"),
-        ({"value": np.nan}, "finite"),
+        ({"value": np.nan if COMM.rank == 0 else 0}, "finite"),
         ({"value": ufl.sqrt(x[0] ** 2 + x[1] ** 2)}, "not finite"),
         ({"value": 1j}, "complex"),
     ]:
@@ -187,6 +187,8 @@ def test_interpolation(V):
         w.interpolate(lambda x: np.where(x[0] + x[1] > 1.9, np.inf, 0))
     with pytest.raises(ValueError, match="must coincide"):
         w.interpolate(fem.Function(fem.functionspace(uneven_square(3), V.ufl_element())))
+    with pytest.raises(TypeError, match="C function"):
+        w.interpolate(id(w))
     assert np.array_equal(w.x.array, before)
     W = fem.functionspace(V.mesh, basix.ufl.mixed_element([V.ufl_element()] * 2))
     with pytest.raises(ValueError, match=r"\.sub\(i\)"):

@@ -8,7 +8,7 @@ import numpy.typing as npt
 import ufl
 from dolfinx import fem, mesh
 
-from .._parallel import sum_over_ranks
+from .._parallel import errors_shared, sum_over_ranks
 from .cells import Cells, all_cells, batches, checked_indices, mesh_of
 from .evaluator import Evaluator
 from .points import locate
@@ -32,7 +32,8 @@ def evaluate(expr: Any, points: npt.ArrayLike) -> np.ndarray:
     msh = mesh_of(expr)
     hits = locate(msh, points)
     evaluator = Evaluator(expr)
-    values = _values_in_cells(evaluator, msh, hits.cells, hits.X)
+    with errors_shared(msh.comm):
+        values = _values_in_cells(evaluator, msh, hits.cells, hits.X)
     total = np.zeros((hits.num_points, *expr.ufl_shape), dtype=evaluator.dtype)
     np.add.at(total, hits.points, np.einsum("h,h...->h...", hits.shares, values))
     return sum_over_ranks(msh.comm, total)

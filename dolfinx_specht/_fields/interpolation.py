@@ -113,23 +113,28 @@ def matching_cells(
 
 
 def _sampler(data: Any, V: fem.FunctionSpace, definition: Definition) -> tuple[mesh.Mesh, Sampler]:
-    """The mesh on which the data lives, and its derivatives there."""
-    if isinstance(data, fem.Expression):
-        data = data.ufl_expression
-    elif isinstance(data, float | int | complex | np.number | np.ndarray | tuple | list):
-        if not np.isfinite(data).all():
-            raise ValueError(f"The data must be finite, not {data}.")
-        numbers = np.asarray(data).tolist()
-        data = ufl.as_tensor(numbers) if np.ndim(data) else ufl.as_ufl(numbers)
-    if isinstance(data, ufl.core.expr.Expr):
-        _check_shape(data, V)
-        source = mesh_of(data) if ufl.domain.extract_domains(data) else V.mesh
-        return source, expression_sampler(data, source, definition)
-    if callable(data):
+    """The mesh on which the data lives, and its derivatives there. Collective."""
+    if callable(data) and not isinstance(data, ufl.core.expr.Expr):
         return V.mesh, callable_sampler(data, V.value_size, definition)
-    raise TypeError(
-        f"Cannot interpolate {type(data).__name__}. Pass a callable, a Function or an expression."
-    )
+    with errors_shared(V.mesh.comm):
+        expr = as_expression(data)
+        _check_shape(expr, V)
+    source = mesh_of(expr) if ufl.domain.extract_domains(expr) else V.mesh
+    return source, expression_sampler(expr, source, definition)
+
+
+def as_expression(data: Any) -> Any:
+    """The UFL expression for numbers, UFL or a fem.Expression."""
+    if isinstance(data, ufl.core.expr.Expr):
+        return data
+    if isinstance(data, fem.Expression):
+        return data.ufl_expression
+    numbers = np.asarray(data)
+    if numbers.dtype.kind not in "iufc":
+        raise TypeError(f"Expected numbers, UFL, a Function or a callable, not {data!r}.")
+    if not np.isfinite(numbers).all():
+        raise ValueError(f"The data must be finite, not {data}.")
+    return (ufl.as_tensor if numbers.ndim else ufl.as_ufl)(numbers.tolist())
 
 
 def _check_shape(expr: Any, V: fem.FunctionSpace) -> None:

@@ -16,7 +16,7 @@ def _bessel(name: str) -> Callable[..., Any]:
             import scipy.special
         except ImportError as error:
             raise ImportError("Evaluating Bessel functions needs SciPy. Install scipy.") from error
-        return getattr(scipy.special, name)(order, x)
+        return getattr(scipy.special, name)(np.real(order), x)
 
     return function
 
