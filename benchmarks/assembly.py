@@ -3,6 +3,7 @@
     python benchmarks/assembly.py [--unknowns 100000 1000000]
 
 Each element and size runs in a fresh process with an empty compile cache and default options.
+It is timed in turn with the peer, so that a change in the machine's speed affects both alike.
 The sizes count quadratic Specht unknowns; all elements use the same meshes.
 """
 
@@ -15,7 +16,7 @@ import sys
 import tempfile
 from time import perf_counter
 
-PEER = "cubic Lagrange"
+PEER = ("Lagrange", 3)
 REPEATS = 5
 
 
@@ -33,9 +34,8 @@ def measure(name, n):
     from dolfinx import fem, mesh
     from dolfinx.fem.petsc import assemble_matrix, create_matrix
 
-    def plate_form(n):
-        msh = mesh.create_unit_square(MPI.COMM_SELF, n, n)
-        V = fem.functionspace(msh, ("Lagrange", 3) if name == PEER else specht.element(name))
+    def plate_form(msh, element):
+        V = fem.functionspace(msh, element)
         return V, specht.bending_form(ufl.TrialFunction(V), ufl.TestFunction(V))
 
     def seconds(function, *arguments):
@@ -47,21 +47,32 @@ def measure(name, n):
         assemble_matrix(A, a)
         A.assemble()
 
-    compile_time = seconds(fem.form, plate_form(1)[1])
+    def create_and_assemble(a):
+        A = create_matrix(a)
+        assemble(A, a)
+        A.destroy()
+
+    def best_in_turn(function, *argument_lists):
+        rounds = [[seconds(function, *each) for each in argument_lists] for _ in range(REPEATS)]
+        return [min(times) for times in zip(*rounds, strict=True)]
+
+    def square(n):
+        return mesh.create_unit_square(MPI.COMM_SELF, n, n)
+
+    compile_time = seconds(fem.form, plate_form(square(1), specht.element(name))[1])
     baseline = peak_bytes()
-    V, a = plate_form(n)
+    V, a = plate_form(square(n), specht.element(name))
     a = fem.form(a)
-    start = perf_counter()
-    A = create_matrix(a)
-    assemble(A, a)
-    first = perf_counter() - start
-    again = min(seconds(assemble, A, a) for _ in range(REPEATS))
+    create_and_assemble(a)
+    memory = peak_bytes() - baseline
+
+    forms = a, fem.form(plate_form(V.mesh, PEER)[1])
     return {
         "unknowns": V.dofmap.index_map.size_global,
         "compile": compile_time,
-        "first": first,
-        "again": again,
-        "bytes": peak_bytes() - baseline,
+        "new": best_in_turn(create_and_assemble, *([form] for form in forms)),
+        "reused": best_in_turn(assemble, *([create_matrix(form), form] for form in forms)),
+        "bytes": memory,
     }
 
 
@@ -74,19 +85,17 @@ def in_fresh_process(*arguments):
 
 
 def compare(sizes):
-    names = [PEER, *in_fresh_process("--families")]
     print(
-        "| Element | Unknowns | Compile (s) | First (us/cell) | Ratio | Again (us/cell) | Ratio "
-        "| Memory (kB/cell) |\n|---" + "|--:" * 7 + "|"
+        "| Element | Unknowns | Compile (s) | New matrix (us/cell) | Ratio "
+        "| Reused matrix (us/cell) | Ratio | Memory (kB/cell) |\n|---" + "|--:" * 7 + "|"
     )
-    for unknowns in sizes:
-        n = max(1, round((unknowns / 6) ** 0.5))
-        cells = 2 * n**2
-        results = {name: in_fresh_process("--measure", name, str(n)) for name in names}
-        for name, result in results.items():
+    for name in in_fresh_process("--families"):
+        for unknowns in sizes:
+            n = max(1, round((unknowns / 6) ** 0.5))
+            cells, result = 2 * n**2, in_fresh_process("--measure", name, str(n))
             times = " | ".join(
-                f"{1e6 * result[key] / cells:.2f} | {result[key] / results[PEER][key]:.2f}"
-                for key in ("first", "again")
+                f"{1e6 * own / cells:.2f} | {own / peer:.2f}"
+                for own, peer in (result["new"], result["reused"])
             )
             print(
                 f"| {name} | {result['unknowns']:,} | {result['compile']:.2f} | {times} "

@@ -17,6 +17,7 @@ from mpi4py import MPI
 import numpy as np
 from matplotlib.figure import Figure
 
+import basix.ufl
 import dolfinx_specht as specht
 import ufl
 from dolfinx import fem, io, mesh
@@ -62,7 +63,7 @@ assert abs(centre / classical - 1) < 1e-4
 # -
 
 # DOLFINx writes Lagrange functions only. Discontinuous quintics hold both the deflection and the
-# moments exactly, so one file takes them all.
+# moments exactly, so one file takes them all. ParaView expects their nodes to be equispaced.
 
 # +
 output = Path("out_steel_plate")
@@ -70,7 +71,7 @@ if comm.rank == 0:
     output.mkdir(exist_ok=True)
 comm.barrier()
 
-Q = fem.functionspace(msh, ("DG", 5))
+Q = fem.functionspace(msh, basix.ufl.element("DG", "triangle", 5, basix.LagrangeVariant.equispaced))
 fields = []
 for name, expr in {"w": w, "M_xx": M[0, 0], "M_yy": M[1, 1], "M_xy": M[0, 1]}.items():
     fields.append(fem.Function(Q, name=name))

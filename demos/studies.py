@@ -1,5 +1,6 @@
-"""What the convergence demos share: meshes, a direct solver, and tables and plots of errors."""
+"""What the demos share: meshes, a direct solver, and tables and plots of errors."""
 
+import itertools
 from pathlib import Path
 
 from mpi4py import MPI
@@ -15,6 +16,12 @@ from dolfinx import mesh
 from dolfinx.fem.petsc import LinearProblem
 
 comm = MPI.COMM_WORLD
+DIRECT_SOLVER = {
+    "ksp_type": "preonly",
+    "pc_type": "cholesky",
+    "pc_factor_mat_solver_type": "mumps",
+    "ksp_error_if_not_converged": True,
+}
 
 
 def unstructured_squares(divisions):
@@ -41,16 +48,9 @@ def bilaplacian(u):
     return ufl.div(ufl.grad(ufl.div(ufl.grad(u))))
 
 
-def solve(a, L, bc):
-    options = {
-        "ksp_type": "preonly",
-        "pc_type": "cholesky",
-        "pc_factor_mat_solver_type": "mumps",
-        "ksp_error_if_not_converged": True,
-    }
-    return LinearProblem(
-        a, L, bcs=[bc], petsc_options_prefix="demo_", petsc_options=options
-    ).solve()
+def solve(a, L, *bcs):
+    options = {"petsc_options_prefix": "demo_", "petsc_options": DIRECT_SOLVER}
+    return LinearProblem(a, L, bcs=bcs, **options).solve()
 
 
 def report(name, norms, sizes, errors):
@@ -84,7 +84,7 @@ def report(name, norms, sizes, errors):
 def _plot(path, norms, sizes, errors, rates):
     figure = Figure(figsize=(4.3 * len(norms), 4), layout="constrained")
     for i, (axes, norm) in enumerate(zip(figure.subplots(1, len(norms)), norms, strict=True)):
-        for (label, rows), marker in zip(errors.items(), "os^", strict=False):
+        for (label, rows), marker in zip(errors.items(), itertools.cycle("os^vD"), strict=False):
             legend = f"{label}: rate {rates[label][-1, i]:.2f}"
             axes.loglog(sizes, rows[:, i], marker=marker, fillstyle="none", label=legend)
         axes.set(xlabel="h", title=norm)

@@ -14,7 +14,8 @@ from ._forms import bending_form, moments, shear_forces
 from ._loads import point_load
 from ._material import flexural_rigidity
 from ._norms import error_norms
-from ._supports import clamped, simply_supported
+from ._supports.strong import clamped, guided, pinned, simply_supported
+from ._supports.weak import weak_support
 
 _hooks.install()
 
@@ -27,8 +28,11 @@ __all__ = [
     "evaluate",
     "families",
     "flexural_rigidity",
+    "guided",
     "moments",
+    "pinned",
     "point_load",
     "shear_forces",
     "simply_supported",
+    "weak_support",
 ]

@@ -9,20 +9,36 @@ import importlib.util
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 import dolfinx
 import ufl
-from dolfinx import fem
+from dolfinx import fem, io
 
 from ._compiler.jit import prepare_expression, prepare_form
 from ._compiler.swap import plate_functions
 from ._elements.composite import has_plate, unmixed_parts
-from ._elements.ufl_elements import is_plate_hash
+from ._elements.definition import Definition
+from ._elements.ufl_elements import definition_by_hash
 from ._fields.cells import check_domain, check_mesh, mesh_of
 from ._fields.evaluation import eval_function
 from ._fields.interpolation import interpolate_into, values_for_stock_space
+from ._fields.nonmatching import interpolate_nonmatching_into, nonmatching_values_for_stock_space
 from ._parallel import errors_shared
 
 Stock = Callable[..., Any]
+
+_USE_SUPPORTS = "Use dolfinx_specht.clamped, simply_supported, guided or pinned."
+_NO_COORDINATES = f"The DOFs of a dolfinx_specht space are not values at points. {_USE_SUPPORTS}"
+_NO_OPERATORS = (
+    "DOLFINx builds interpolation matrices and discrete gradients and curls from the untransformed "
+    "basis, which is wrong on a dolfinx_specht space. Use Function.interpolate, or assemble the "
+    "operator as a form."
+)
+_NO_OUTPUT = (
+    "DOLFINx cannot write a function on a dolfinx_specht space. Interpolate it to a Lagrange space "
+    "first; degree 5 holds it exactly."
+)
 
 
 def install() -> None:
@@ -33,11 +49,24 @@ def install() -> None:
     _hook(fem.Function, "eval", _eval)
     _hook(fem.Function, "interpolate", _interpolate)
     _hook(fem.Function, "interpolate_nonmatching", _interpolate_nonmatching)
+    _hook(fem.utils, "_create_interpolation_data", _create_interpolation_data)
+
     has_petsc = dolfinx.has_petsc4py and importlib.util.find_spec("petsc4py")
-    modules = ["dolfinx.fem.utils"] + (["dolfinx.fem.petsc"] if has_petsc else [])
-    for module in map(importlib.import_module, modules):
+    for module in [fem.utils] + (
+        [importlib.import_module("dolfinx.fem.petsc")] if has_petsc else []
+    ):
         for name in ("_interpolation_matrix", "_discrete_gradient", "_discrete_curl"):
-            _hook(module, name, _discrete_operator)
+            _hook(module, name, _refusal(_NO_OPERATORS))
+    for writer in (io.VTKFile, io.XDMFFile):
+        _hook(writer, "write_function", _refusal(_NO_OUTPUT))
+    if dolfinx.has_adios2:
+        _hook(io.VTXWriter, "__init__", _refusal(_NO_OUTPUT))
+
+    # DOLFINx refuses these itself, but names no remedy. A program that imported one of the two
+    # functions before this package still gets that refusal.
+    _hook(fem.FunctionSpace, "tabulate_dof_coordinates", _refusal(_NO_COORDINATES))
+    _hook(fem, "locate_dofs_geometrical", _refusal(_NO_COORDINATES))
+    _hook(fem, "dirichletbc", _dirichletbc)
 
 
 def _hook(owner: Any, name: str, hook: Callable[..., Any]) -> None:
@@ -97,22 +126,18 @@ def _init_space(stock: Stock, self: Any, mesh: Any, element: Any, cppV: Any) -> 
     stock(self, mesh, element, cppV)
 
 
-def _is_plate_function(f: Any) -> bool:
-    return isinstance(f, fem.Function) and has_plate(f.ufl_element())
-
-
 def _eval(stock: Stock, self: Any, x: Any, cells: Any, u: Any = None, *args: Any, **kw: Any) -> Any:
-    if _is_plate_function(self):
+    if _involves_plate(self):
         return eval_function(self, x, cells, u)
     return stock(self, x, cells, u, *args, **kw)
 
 
 def _interpolate(stock: Stock, self: Any, u0: Any, cells0: Any = None, cells1: Any = None) -> None:
-    if not (_is_plate_function(self) or _is_plate_function(u0)) or _is_copy(self, u0, cells1):
+    if not (_involves_plate(self) or _involves_plate(u0)) or _is_copy(self, u0, cells1):
         stock(self, u0, cells0, cells1)
     elif isinstance(u0, int):  # to DOLFINx, the address of a C function
         raise TypeError("A dolfinx_specht space cannot interpolate a C function. Pass a callable.")
-    elif _is_plate_function(self):
+    elif _involves_plate(self):
         interpolate_into(self, u0, cells0, cells1)
     else:
         values, cells = values_for_stock_space(u0, self, cells0, cells1)
@@ -121,34 +146,62 @@ def _interpolate(stock: Stock, self: Any, u0: Any, cells0: Any = None, cells1: A
 
 def _is_copy(u: Any, u0: Any, cells1: Any) -> bool:
     return (
-        _is_plate_function(u0)
+        _involves_plate(u0)
         and u0.ufl_element() == u.ufl_element()
         and u0.function_space.mesh is u.function_space.mesh
         and cells1 is None
     )
 
 
-def _interpolate_nonmatching(stock: Stock, self: Any, u0: Any, *args: Any, **kwargs: Any) -> None:
-    if _is_plate_function(self) or _is_plate_function(u0):
-        raise NotImplementedError(
-            "interpolate_nonmatching would use the untransformed basis of a dolfinx_specht space. "
-            "Go through Lagrange spaces of degree 5, which hold these functions exactly."
-        )
-    stock(self, u0, *args, **kwargs)
+def _interpolate_nonmatching(
+    stock: Stock, self: Any, u0: Any, cells: Any, interpolation_data: Any, *args: Any, **kwargs: Any
+) -> None:
+    if _involves_plate(self):
+        interpolate_nonmatching_into(self, u0, cells, interpolation_data)
+    elif _involves_plate(u0):
+        values, cells = nonmatching_values_for_stock_space(self, u0, cells, interpolation_data)
+        self._cpp_object.interpolate_f(values, cells)
+    else:
+        stock(self, u0, cells, interpolation_data, *args, **kwargs)
 
 
-def _discrete_operator(stock: Stock, *spaces: Any) -> Any:
-    if any(_cpp_space_has_plate(V) for V in spaces):
-        raise NotImplementedError(
-            "DOLFINx builds interpolation matrices and discrete gradients and curls from the "
-            "untransformed basis, which is wrong on a dolfinx_specht space. Use "
-            "Function.interpolate, or assemble the operator as a form."
-        )
-    return stock(*spaces)
+def _create_interpolation_data(stock: Stock, geometry: Any, element: Any, *args: Any) -> Any:
+    if (definition := _cpp_definition(element)) is not None:
+        # Ask for the points at which the DOFs take their derivatives.
+        points = definition.points.astype(element.dtype)
+        element = type(element)(dolfinx.mesh.CellType.triangle, points, (), False)
+    return stock(geometry, element, *args)
 
 
-def _cpp_space_has_plate(V: Any) -> bool:
-    if V.element.num_sub_elements > 0:
-        return any(_cpp_space_has_plate(V.sub([i])) for i in range(V.element.num_sub_elements))
-    is_quadrature = V.element.signature.startswith("Quadrature")  # these have no Basix element
-    return not is_quadrature and is_plate_hash(V.element.basix_element.hash())
+def _cpp_definition(element: Any) -> Definition | None:
+    """The plate element of a scalar or blocked C++ element."""
+    has_basix_element = not element.signature.startswith(("Mixed", "Quadrature"))
+    return definition_by_hash(element.basix_element.hash()) if has_basix_element else None
+
+
+def _involves_plate(x: Any) -> bool:
+    """Whether x is a plate space or Function, or a list with one."""
+    if isinstance(x, list | tuple):
+        return any(map(_involves_plate, x))
+    if isinstance(x, dolfinx.cpp.fem.FunctionSpace_float64 | dolfinx.cpp.fem.FunctionSpace_float32):
+        parts = [x.sub([i]) for i in range(x.element.num_sub_elements)]
+        return _involves_plate(parts) if parts else _cpp_definition(x.element) is not None
+    return isinstance(x, fem.Function | fem.FunctionSpace) and has_plate(x.ufl_element())
+
+
+def _refusal(message: str) -> Callable[..., Any]:
+    """A hook that raises if any argument involves a plate element."""
+
+    def refuse(stock: Stock, *args: Any, **kwargs: Any) -> Any:
+        if _involves_plate([*args, *kwargs.values()]):
+            raise NotImplementedError(message)
+        return stock(*args, **kwargs)
+
+    return refuse
+
+
+def _dirichletbc(stock: Stock, value: Any, dofs: Any, V: Any = None) -> Any:
+    is_constant = isinstance(value, fem.Constant | np.ndarray | np.number | float | complex)
+    if is_constant and _involves_plate(V):
+        raise NotImplementedError(f"A constant would set the slopes too. {_USE_SUPPORTS}")
+    return stock(value, dofs, V)

@@ -15,8 +15,7 @@ from ufl.checks import is_cellwise_constant
 from ufl.corealg.traversal import unique_pre_traversal
 
 from ._fields.cells import Cells, cell_dofs, mesh_of, scalar_type
-from ._fields.points import locate
-from ._parallel import errors_shared, require_same_on_all_ranks
+from ._fields.points import locate, values_at_points
 
 _POLYNOMIAL_NODES = (
     nodes.Terminal,
@@ -44,9 +43,7 @@ def point_load(v: Any, points: npt.ArrayLike, forces: npt.ArrayLike) -> ufl.Form
     degree = _polynomial_degree(v)
     msh = mesh_of(v)
     hits = locate(msh, points)
-    with errors_shared(msh.comm):
-        forces = _forces(forces, hits.num_points, v.ufl_shape)
-    require_same_on_all_ranks(msh.comm, forces, "forces")
+    forces = values_at_points(msh.comm, forces, len(hits.x), v.ufl_shape, "forces")
 
     # On polynomials of this degree, a point's delta acts like the density whose coefficients in
     # an orthonormal basis are that basis's values at the point.
@@ -84,18 +81,3 @@ def _polynomial_degree(v: Any) -> int:
                 f"derivatives, but found {type(node).__name__}. Move other factors into the forces."
             )
     return estimate_total_polynomial_degree(expanded)
-
-
-def _forces(forces: Any, count: int, shape: tuple[int, ...]) -> np.ndarray:
-    # NumPy would freeze a fem.Constant at its present value.
-    entries = forces if isinstance(forces, list | tuple) else [forces]
-    if any(isinstance(entry, ufl.core.expr.Expr) for entry in entries):
-        raise TypeError("The forces must be numbers. Multiply the whole form by a fem.Constant.")
-    array = np.asarray(forces)
-    if array.dtype.kind not in "iufc" or not np.isfinite(array).all():
-        raise ValueError("The forces must be finite numbers.")
-    if array.shape not in (shape, (count, *shape)):
-        raise ValueError(
-            f"For {count} points the forces must have shape {(count, *shape)}, not {array.shape}."
-        )
-    return np.broadcast_to(array, (count, *shape))

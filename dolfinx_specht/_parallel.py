@@ -34,6 +34,11 @@ def require_same_on_all_ranks(comm: MPI.Comm, array: np.ndarray, name: str) -> N
         raise ValueError(f"The {name} differ between ranks. Pass the same {name} on every rank.")
 
 
+def any_rank(comm: MPI.Comm, flags: np.ndarray) -> bool:
+    """Whether any entry is true on any rank. Collective."""
+    return comm.allreduce(bool(flags.any()), op=MPI.LOR)
+
+
 def sum_over_ranks(comm: MPI.Comm, array: np.ndarray) -> np.ndarray:
     """Add up an array that every rank holds in full. Collective."""
     total = np.array(array, order="C")

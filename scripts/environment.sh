@@ -6,7 +6,8 @@ fail() {
   exit 1
 }
 
-# Print the path of the active interpreter if it has real, double-precision DOLFINx 0.11 with PETSc.
+# Print the path of the active interpreter if it has DOLFINx 0.11 with PETSc, in double
+# precision and with the given kind of scalar (real or complex).
 active_python() {
   local name
   for name in python3 python; do
@@ -15,8 +16,8 @@ import sys
 from mpi4py import MPI
 import dolfinx, numpy
 assert dolfinx.__version__.split(".")[:2] == ["0", "11"] and dolfinx.has_petsc4py
-assert dolfinx.default_scalar_type == numpy.float64
-print(sys.executable)' 2>/dev/null && return
+assert dolfinx.default_scalar_type == {"real": numpy.float64, "complex": numpy.complex128}[sys.argv[1]]
+print(sys.executable)' "$1" 2>/dev/null && return
   done
   return 1
 }
@@ -48,16 +49,18 @@ for path in filter(None, sys.path):
   "$python" -c 'import numpy; print(f"numpy=={numpy.__version__}")' >"$layer/constraints.txt"
 }
 
-# Put an environment with DOLFINx, this package and the given extra on PATH.
+# Put an environment with DOLFINx, this package and the given extra on PATH. A second argument
+# "complex" asks for complex scalars.
 use_environment() {
-  local extras=$1 python environment stamp
-  if python=$(active_python) && [[ $python != "$environments"/wheel/* ]]; then
+  local extras=$1 scalars=${2:-real} python environment stamp
+  if python=$(active_python "$scalars") && [[ $python != "$environments"/wheel-* ]]; then
     environment=$environments/layer-$(cksum <<<"$python" | cut -d' ' -f1)
     [[ -f $environment/constraints.txt ]] || create_layer "$python" "$environment"
     PATH=$(dirname "$python"):$PATH
   else
-    environment=$environments/wheel
+    environment=$environments/wheel-$scalars
     extras+=,dolfinx
+    [[ $scalars == real ]] || extras+=-complex
     if [[ ! -f $environment/constraints.txt ]]; then
       [[ $(uname -sm) == "Linux x86_64" ]] ||
         fail "The DOLFINx wheel needs Linux x86-64. Activate DOLFINx 0.11 from conda or Spack."
@@ -74,6 +77,8 @@ use_environment() {
   if [[ ! -f $stamp ]]; then
     python -m pip install --quiet --constraint "$environment/constraints.txt" \
       --editable "$root[$extras]" >&2
+    # These require the distribution fenics-dolfinx, a name that the binary wheel does not register.
+    [[ $1 != test ]] || python -m pip install --quiet --no-deps "io4dolfinx==2.2.*" fenicsx-compat >&2
     touch "$stamp"
   fi
   python -c '

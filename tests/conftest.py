@@ -3,10 +3,9 @@ import gc
 from mpi4py import MPI
 
 import pytest
-from helpers import ELEMENTS, uneven_square
+from helpers import ELEMENTS, quadratic, uneven_square
 from hypothesis import settings
 
-import dolfinx_specht as specht
 from dolfinx import fem
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=12)
@@ -51,4 +50,4 @@ def V(msh, case):
 
 @pytest.fixture
 def quadratic_space(msh):
-    return fem.functionspace(msh, specht.element("quadratic Specht"))
+    return quadratic(msh)

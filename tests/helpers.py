@@ -55,10 +55,15 @@ ELEMENTS = {
 }
 
 
-def make_mesh(points, cells, *, comm=COMM, ghosts=True, dtype=np.float64, degree=1):
-    """Deal cells to the ranks in small runs. On three or more ranks, the last gets none."""
+def make_mesh(points, cells, *, comm=COMM, ghosts=True, idle=None, dtype=np.float64, degree=1):
+    """Deal cells to the ranks in small runs.
+
+    On three or more ranks, ``idle`` leaves the last without cells. By default meshes with ghosts
+    have an idle rank and the others do not.
+    """
+    idle = comm.size > 2 and (ghosts if idle is None else idle)
     points, cells = np.asarray(points, dtype=dtype), np.asarray(cells, dtype=np.int64)
-    owners = np.arange(len(cells)) // max(3, len(cells) // 7) % (comm.size - (comm.size > 2))
+    owners = np.arange(len(cells)) // max(3, len(cells) // 7) % (comm.size - idle)
     destinations = [[owner] for owner in owners]
     if ghosts and comm.size > 1:
         first_cell = {}
@@ -108,8 +113,31 @@ def uneven_disc(n):
     return make_mesh(np.transpose([x * np.sqrt(1 - y**2 / 2), y * np.sqrt(1 - x**2 / 2)]), cells)
 
 
-def solve(a, L, bcs):
-    return LinearProblem(a, L, bcs=bcs, petsc_options=DIRECT, petsc_options_prefix="test_").solve()
+def quadratic(msh):
+    return fem.functionspace(msh, specht.element("quadratic Specht"))
+
+
+def rotation(degrees):
+    """Multiply rows of points by this to turn them anticlockwise."""
+    c, s = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    return np.array([[c, s], [-s, c]])
+
+
+def side(msh, axis, value, degrees=0):
+    """The facets on one side of a square that has been turned."""
+    return mesh.locate_entities(
+        msh, 1, lambda x: np.abs(rotation(degrees)[axis] @ x[:2] - value) < 1e-12
+    )
+
+
+def measure(msh, facets):
+    return ufl.ds(msh, subdomain_data=mesh.meshtags(msh, 1, np.unique(facets), 1))(1)
+
+
+def solve(a, L, bcs, **options):
+    return LinearProblem(
+        a, L, bcs=bcs, petsc_options=DIRECT, petsc_options_prefix="test_", **options
+    ).solve()
 
 
 def solve_plate(V, load, bcs, **material):

@@ -17,6 +17,9 @@ OUTPUTS = {
     "steel_plate": ["plate.png", "plate.pvd"],
     "smooth_solution": ["convergence.png"],
     "point_load": ["convergence.png"],
+    "singular_perturbation": ["convergence.png"],
+    "von_karman": ["load_path.png"],
+    "gmsh_bracket": ["bracket.pvd"],
     "gao_zhang_wang": ["convergence.png"],
 }
 
@@ -53,7 +56,8 @@ def test_readme_example(ranks, tmp_path):
 
 
 @on_one_and_two_ranks
-def test_usage_page(ranks, tmp_path):
+def test_manual(ranks, tmp_path):
+    run_page("docs/supports.md", tmp_path, ranks)
     run_page("docs/usage.md", tmp_path, ranks)
     assert (tmp_path / "deflection.pvd").exists()
 
@@ -65,5 +69,5 @@ def test_api_page_lists_the_public_names():
 
 def test_benchmark_covers_every_family(tmp_path):
     table = run(ROOT / "benchmarks/assembly.py", tmp_path, arguments=["--unknowns", "600"])
-    for name in ["cubic Lagrange", *specht.families()]:
+    for name in specht.families():
         assert f"| {name} |" in table

@@ -13,11 +13,12 @@ from dolfinx import fem
 REFERENCE = json.loads(Path(__file__).with_name("reference_square.json").read_text())
 
 
+@pytest.mark.parametrize("idle", [False, True])
 @pytest.mark.parametrize("ghosts", [False, True])
 @pytest.mark.parametrize("case", ELEMENTS.values(), ids=ELEMENTS)
-def test_reference_square(case, ghosts):
+def test_reference_square(case, ghosts, idle):
     expected = REFERENCE["results"][case.reference]
-    msh = make_mesh(REFERENCE["vertices"], REFERENCE["triangles"], ghosts=ghosts)
+    msh = make_mesh(REFERENCE["vertices"], REFERENCE["triangles"], ghosts=ghosts, idle=idle)
     V = fem.functionspace(msh, case.element())
     x = ufl.SpatialCoordinate(msh)
     f, bc = 1 + x[0] + 2 * x[1], specht.clamped(V)

@@ -2,15 +2,24 @@
 
 import numpy as np
 import pytest
-from helpers import COMM, make_mesh, random_function, uneven_grid, uneven_square
+from helpers import (
+    COMM,
+    make_mesh,
+    measure,
+    quadratic,
+    random_function,
+    side,
+    uneven_disc,
+    uneven_grid,
+    uneven_square,
+)
 
 import basix.ufl
-import dolfinx.fem.petsc
 import dolfinx_specht as specht
 import ffcx.compiler
 import ffcx.options
 import ufl
-from dolfinx import fem, io, mesh, plot
+from dolfinx import fem, mesh
 
 
 @pytest.fixture
@@ -159,7 +168,7 @@ def test_evaluate(V):
             specht.evaluate(expr, [(0.5, 0.5)])
 
 
-@pytest.mark.parametrize("support", [specht.clamped, specht.simply_supported])
+@pytest.mark.parametrize("support", [specht.clamped, specht.simply_supported, specht.guided])
 def test_supports(V, support):
     x = ufl.SpatialCoordinate(V.mesh)
     for options, message in [
@@ -176,6 +185,51 @@ def test_supports(V, support):
             support(V, **options)
     with pytest.raises(ValueError, match="dolfinx_specht space"):
         support(fem.functionspace(V.mesh, ("P", 3)))
+
+
+def test_guided_without_edge_dofs():
+    V = fem.functionspace(uneven_disc(4), specht.element("Specht"))
+    with pytest.raises(ValueError, match="weak_support"):
+        specht.guided(V)
+
+
+@pytest.mark.parametrize(
+    ("points", "values", "message"),
+    [
+        ([(0, 0), (0.5, 0.500001)], None, r"\(0.5, 0.500001\) is not at a vertex"),
+        ([(2, 0)], None, "outside"),
+        ([], None, "any point"),
+        ([(0, 0)], [1, 2], "shape"),
+        ([(0, 0)], [np.inf], "finite"),
+        ([(0, 0), (0, 0)], [1, 2], "different values"),
+    ],
+)
+def test_pinned(V, points, values, message):
+    with pytest.raises(ValueError, match=message):
+        specht.pinned(V, points, values=values)
+
+
+def test_weak_support(V):
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    for kind, options, message in [
+        ("hinged", {}, "clamped, simply_supported, guided"),
+        ("clamped", {"ds": ufl.dS}, "measure of the boundary"),
+        ("clamped", {"ds": ufl.ds(1)}, "no tags"),
+        ("clamped", {"ds": measure(V.mesh, side(V.mesh, 0, 0))(2)}, "No rank selected"),
+        ("clamped", {"value": ufl.SpatialCoordinate(V.mesh)}, "shape"),
+        ("clamped", {"D": -1}, "positive"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            specht.weak_support(u, v, kind, **options)
+    with pytest.raises(TypeError, match="callable"):
+        specht.weak_support(u, v, "clamped", value=lambda x: x[0])
+
+
+@pytest.mark.parametrize("kind", ["simply_supported", "guided"])
+def test_weak_support_on_a_curve(kind):
+    V = quadratic(uneven_disc(6))
+    with pytest.raises(ValueError, match="Babuska"):
+        specht.weak_support(ufl.TrialFunction(V), ufl.TestFunction(V), kind)
 
 
 def test_interpolation(V):
@@ -221,32 +275,3 @@ def test_enrichment():
         basix.ufl.enriched_element(
             [specht.element("Specht"), basix.ufl.element("Bubble", "triangle", 3)]
         )
-
-
-@pytest.mark.parametrize("module", [fem, dolfinx.fem.petsc])
-@pytest.mark.parametrize("name", ["interpolation_matrix", "discrete_gradient", "discrete_curl"])
-@pytest.mark.parametrize("shape", [None, (2,)])
-def test_operators_on_the_basix_element(msh, module, name, shape):
-    plate = fem.functionspace(msh, specht.element("Specht", shape=shape))
-    lagrange = fem.functionspace(msh, ("P", 2, shape))
-    for spaces in ((plate, lagrange), (lagrange, plate)):
-        with pytest.raises(NotImplementedError, match="untransformed basis"):
-            getattr(module, name)(*spaces)
-
-
-def test_calls_that_dolfinx_refuses_itself(V, shared_path):
-    w, dofs = fem.Function(V), np.zeros(0, dtype=np.int32)
-    for call in (
-        V.tabulate_dof_coordinates,
-        lambda: fem.locate_dofs_geometrical(V, lambda x: x[0] < 0.5),
-        lambda: fem.dirichletbc(1.0, dofs, V),
-        lambda: plot.vtk_mesh(V),
-        lambda: io.VTXWriter(COMM, shared_path / "w.bp", w),
-    ):
-        with pytest.raises(RuntimeError):
-            call()
-    with io.VTKFile(COMM, shared_path / "w.pvd", "w") as file, pytest.raises(RuntimeError):
-        file.write_function(w)
-    with io.XDMFFile(COMM, shared_path / "w.xdmf", "w") as file, pytest.raises(RuntimeError):
-        file.write_mesh(V.mesh)
-        file.write_function(w)

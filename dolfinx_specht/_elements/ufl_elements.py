@@ -11,12 +11,12 @@ import ufl
 from .basix_element import create_basix_element
 from .definition import Definition
 
-_plate_hashes: set[int] = set()
+_definitions: dict[int, Definition] = {}
 
 
-def is_plate_hash(basix_hash: int) -> bool:
-    """Whether a Basix element, all that DOLFINx's C++ objects keep, is that of a plate element."""
-    return basix_hash in _plate_hashes
+def definition_by_hash(basix_hash: int) -> Definition | None:
+    """The plate element, if any, behind a Basix element: all that DOLFINx's C++ objects keep."""
+    return _definitions.get(basix_hash)
 
 
 class _Unmapped(ufl.pullback.AbstractPullback):
@@ -65,7 +65,7 @@ class PlateElement(_Element):
         self._repr = f"dolfinx_specht element ({name}, {dtype}, {key})"
         self._pullback = _Unmapped()
         self.parent = ParentElement(self)
-        _plate_hashes.add(self.basix_hash())
+        _definitions[self.basix_hash()] = definition
 
     def __reduce__(self) -> tuple[Callable[[], Any], tuple[()]]:
         return self._recreate, ()

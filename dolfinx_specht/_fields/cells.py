@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import ufl
-from dolfinx import default_scalar_type, fem, mesh
+from dolfinx import default_scalar_type, fem, la, mesh
 
 from .._elements.frame import CELL, EDGES, Frame
 
@@ -50,6 +50,11 @@ def cell_dofs(V: fem.FunctionSpace, cells: np.ndarray) -> np.ndarray:
     blocks, size = V.dofmap.list[cells], V.dofmap.bs
     unrolled = size * blocks[:, :, np.newaxis] + np.arange(size, dtype=np.int32)
     return unrolled.reshape(len(cells), size * blocks.shape[1])
+
+
+def dof_vector(V: fem.FunctionSpace, dtype: Any = np.float64) -> la.Vector:
+    """Zeros with the layout of ``Function.x``."""
+    return la.vector(V.dofmap.index_map, V.dofmap.index_map_bs, dtype=dtype)
 
 
 def scalar_type(msh: mesh.Mesh, data: Any = 0.0) -> np.dtype:
@@ -156,6 +161,8 @@ def check_domain(domain: ufl.Mesh) -> None:
 
 def check_mesh(msh: mesh.Mesh) -> None:
     """Raise ValueError unless this rank's cells are sound, straight triangles in the plane."""
+    if len(msh.geometry.dofmaps) > 1:
+        raise ValueError("dolfinx_specht needs a mesh of triangles, not of several cell types.")
     check_domain(msh.ufl_domain())
     indices = all_cells(msh)
     for batch in batches(len(indices)):

@@ -33,8 +33,8 @@ def evaluate(expr: Any, points: npt.ArrayLike) -> np.ndarray:
     hits = locate(msh, points)
     evaluator = Evaluator(expr)
     with errors_shared(msh.comm):
-        values = _values_in_cells(evaluator, msh, hits.cells, hits.X)
-    total = np.zeros((hits.num_points, *expr.ufl_shape), dtype=evaluator.dtype)
+        values = values_in_cells(evaluator, msh, hits.cells, hits.X)
+    total = np.zeros((len(hits.x), *expr.ufl_shape), dtype=evaluator.dtype)
     np.add.at(total, hits.points, np.einsum("h,h...->h...", hits.shares, values))
     return sum_over_ranks(msh.comm, total)
 
@@ -59,13 +59,13 @@ def eval_function(
     found = indices >= 0
     indices = checked_indices(indices[found], len(all_cells(V.mesh)), "cells")
     X = Cells(V.mesh, indices).pull_back(points[found, :2])
-    values = _values_in_cells(Evaluator(function), V.mesh, indices, X)
+    values = values_in_cells(Evaluator(function), V.mesh, indices, X)
     out[:] = 0
     out[found] = values.reshape(len(indices), V.value_size)
     return out.reshape(-1) if len(points) == 1 else out
 
 
-def _values_in_cells(
+def values_in_cells(
     evaluator: Evaluator, msh: mesh.Mesh, cells: np.ndarray, X: np.ndarray
 ) -> np.ndarray:
     """The values at one reference point in each cell."""

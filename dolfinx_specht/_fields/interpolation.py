@@ -1,16 +1,26 @@
 """Interpolation into and out of plate spaces."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 import ufl
-from dolfinx import fem, la, mesh
+from dolfinx import fem, mesh
 
 from .._elements.composite import scalar_plate
 from .._elements.definition import Definition
 from .._parallel import errors_shared, sum_shared_entries
-from .cells import Cells, all_cells, batches, cell_dofs, checked_indices, mesh_of, num_owned_cells
+from .cells import (
+    Cells,
+    all_cells,
+    batches,
+    cell_dofs,
+    checked_indices,
+    dof_vector,
+    mesh_of,
+    num_owned_cells,
+)
 from .evaluator import Evaluator
 from .jets import Sampler, callable_sampler, expression_sampler
 
@@ -42,24 +52,40 @@ def interpolate_into(
         data: A number, UFL expression, Function, fem.Expression or callable.
         cells0: Cells of the data's mesh, by default all.
         cells1: The same cells in the mesh of ``u``, by default ``cells0``.
-        only: A mask of the entries of ``u.x.array`` to set, by default all that the cells reach.
+        only: As for ``set_dofs``.
     """
     V = u.function_space
     definition = plate_definition(V)
     source, sample = _sampler(data, V, definition)
 
-    def vector(dtype: Any) -> la.Vector:
-        return la.vector(V.dofmap.index_map, V.dofmap.index_map_bs, dtype=dtype)
+    with errors_shared(V.mesh.comm):
+        cells0, cells1 = _matching_cells(source, V.mesh, cells0, cells1)
 
-    totals, weights = vector(np.result_type(u.dtype, np.float64)), vector(np.float64)
+    def dof_values(batch: slice) -> np.ndarray:
+        cells = Cells(source, cells0[batch])
+        return definition.apply(definition.dofs, cells.frame, sample(cells))
+
+    set_dofs(u, cells1, dof_values, only)
+
+
+def set_dofs(
+    u: fem.Function, cells: np.ndarray, dof_values: Callable[[slice], np.ndarray], only: Any = None
+) -> None:
+    """Give each DOF the mean of the values that the cells on all ranks have for it. Collective.
+
+    Args:
+        u: The result.
+        cells: Where to set DOFs.
+        dof_values: For a slice of ``cells``, the values by cell, DOF and component.
+        only: A mask of the entries of ``u.x.array`` to set, by default all that the cells reach.
+    """
+    V = u.function_space
+    totals, weights = dof_vector(V, np.result_type(u.dtype, np.float64)), dof_vector(V)
     with errors_shared(V.mesh.comm), np.errstate(invalid="ignore"):
-        cells0, cells1 = matching_cells(source, V.mesh, cells0, cells1)
-        for batch in batches(len(cells0)):
-            cells = Cells(source, cells0[batch])
-            values = definition.apply(definition.dofs, cells.frame, sample(cells))
-            _check_scalar_type(values, u)
-            dofs = cell_dofs(V, cells1[batch])
-            is_owned = cells1[batch] < num_owned_cells(V.mesh)
+        for batch in batches(len(cells)):
+            values, dofs = dof_values(batch), cell_dofs(V, cells[batch])
+            check_scalar_type(values, u)
+            is_owned = cells[batch] < num_owned_cells(V.mesh)
             weight = np.repeat(np.where(is_owned, 1.0, _GHOST_WEIGHT), dofs.shape[1])
             np.add.at(totals.array, dofs.ravel(), weight * values.ravel())
             np.add.at(weights.array, dofs.ravel(), weight)
@@ -80,10 +106,10 @@ def values_for_stock_space(
 ) -> tuple[np.ndarray, np.ndarray]:
     """What a callable would return to interpolate ``function`` into ``u``, and for which cells."""
     V, source = u.function_space, function.function_space.mesh
-    _check_shape(function, V)
-    _check_scalar_type(function.x.array, u)
+    check_shape(function, V)
+    check_scalar_type(function.x.array, u)
     evaluator = Evaluator(function)
-    cells0, cells1 = matching_cells(source, V.mesh, cells0, cells1)
+    cells0, cells1 = _matching_cells(source, V.mesh, cells0, cells1)
     X = V.element.interpolation_points.astype(np.float64)
     values = np.empty((V.value_size, len(cells0), len(X)), dtype=u.dtype)
     for batch in batches(len(cells0)):
@@ -92,7 +118,7 @@ def values_for_stock_space(
     return values.reshape(V.value_size, len(cells0) * len(X)), cells1
 
 
-def matching_cells(
+def _matching_cells(
     source: mesh.Mesh, target: mesh.Mesh, cells0: Any, cells1: Any
 ) -> tuple[np.ndarray, np.ndarray]:
     """Fill in the defaults of ``Function.interpolate`` and check that the cells coincide."""
@@ -118,9 +144,9 @@ def _sampler(data: Any, V: fem.FunctionSpace, definition: Definition) -> tuple[m
         return V.mesh, callable_sampler(data, V.value_size, definition)
     with errors_shared(V.mesh.comm):
         expr = as_expression(data)
-        _check_shape(expr, V)
+        check_shape(expr, V)
     source = mesh_of(expr) if ufl.domain.extract_domains(expr) else V.mesh
-    return source, expression_sampler(expr, source, definition)
+    return source, expression_sampler(expr, definition)
 
 
 def as_expression(data: Any) -> Any:
@@ -137,13 +163,15 @@ def as_expression(data: Any) -> Any:
     return (ufl.as_tensor if numbers.ndim else ufl.as_ufl)(numbers.tolist())
 
 
-def _check_shape(expr: Any, V: fem.FunctionSpace) -> None:
+def check_shape(expr: Any, V: fem.FunctionSpace) -> None:
+    """Raise ValueError unless the expression has the space's value shape."""
     if expr.ufl_shape != V.value_shape:
         raise ValueError(
             f"The data has shape {expr.ufl_shape}, but the space has value shape {V.value_shape}."
         )
 
 
-def _check_scalar_type(values: np.ndarray, u: fem.Function) -> None:
+def check_scalar_type(values: np.ndarray, u: fem.Function) -> None:
+    """Raise ValueError if storing the values would drop an imaginary part."""
     if np.iscomplexobj(values) and u.dtype.kind != "c":
         raise ValueError("Cannot interpolate complex data into a real Function.")

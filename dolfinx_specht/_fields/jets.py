@@ -1,7 +1,7 @@
 """The values and derivatives of data that is to be interpolated.
 
-Each function here returns a sampler. Given cells, that returns the physical derivatives at an
-element's points, one array for each order, indexed by cell, point, component and axes.
+Given cells, a sampler returns the physical derivatives at an element's points: one array for each
+order, indexed by cell, point, component and axes.
 """
 
 from collections.abc import Callable
@@ -12,7 +12,6 @@ import numpy as np
 
 import basix
 import ufl
-from dolfinx import mesh
 
 from .._elements.definition import Definition
 from .._elements.frame import CELL
@@ -26,14 +25,19 @@ Sampler = Callable[[Cells], list[np.ndarray]]
 _FIT_DEGREE = 8
 
 
-def expression_sampler(expr: Any, msh: mesh.Mesh, definition: Definition) -> Sampler:
-    """Exact derivatives of a UFL expression on a mesh. Collective."""
+def derivative_evaluators(expr: Any, order: int) -> list[Evaluator]:
+    """Evaluators of an expression and of its derivatives up to an order. Collective."""
     has_domain = bool(ufl.domain.extract_domains(expr))
     evaluators = [Evaluator(expr)]
-    size = prod(expr.ufl_shape)
-    for _ in range(definition.order):
-        expr = ufl.grad(expr) if has_domain else ufl.zero(*expr.ufl_shape, msh.geometry.dim)
+    for _ in range(order):
+        expr = ufl.grad(expr) if has_domain else ufl.zero(*expr.ufl_shape, 2)
         evaluators.append(Evaluator(expr))
+    return evaluators
+
+
+def expression_sampler(expr: Any, definition: Definition) -> Sampler:
+    """Exact derivatives of a UFL expression. Collective."""
+    evaluators, size = derivative_evaluators(expr, definition.order), prod(expr.ufl_shape)
     X = definition.points[np.newaxis]
 
     def sample(cells: Cells) -> list[np.ndarray]:

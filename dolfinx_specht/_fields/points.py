@@ -1,10 +1,13 @@
-"""Find the cells that hold given points."""
+"""Points that a user gives, the data at them, and the cells that hold them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from mpi4py import MPI
 
 import numpy as np
 import numpy.typing as npt
 
+import ufl
 from dolfinx import geometry, mesh
 
 from .._parallel import errors_shared, require_same_on_all_ranks, sum_over_ranks
@@ -15,14 +18,14 @@ class Hits(NamedTuple):
     """Every pair of a point and an owned cell that holds it.
 
     Attributes:
-        num_points: How many points were asked for.
+        x: All points, of shape (n, 2).
         points: The index of each pair's point.
         cells: The index of each pair's cell.
         X: The point's reference coordinates in that cell.
         shares: One over the number of cells, on all ranks, that hold the point.
     """
 
-    num_points: int
+    x: np.ndarray
     points: np.ndarray
     cells: np.ndarray
     X: np.ndarray
@@ -49,7 +52,32 @@ def locate(msh: mesh.Mesh, points: npt.ArrayLike) -> Hits:
             f"The point {tuple(x[missing[0]].tolist())} lies outside the mesh ({len(missing)} of "
             f"{len(x)} points do). Note that the mesh of a curved plate ends at its chords."
         )
-    return Hits(len(x), point_indices, cell_indices[inside], X[inside], 1 / counts[point_indices])
+    return Hits(x, point_indices, cell_indices[inside], X[inside], 1 / counts[point_indices])
+
+
+def values_at_points(
+    comm: MPI.Comm, values: Any, count: int, shape: tuple[int, ...], name: str
+) -> np.ndarray:
+    """One checked value for each point, from one for each or one for all. Collective."""
+    with errors_shared(comm):
+        # NumPy would freeze a fem.Constant at its present value.
+        entries = values if isinstance(values, list | tuple) else [values]
+        if any(isinstance(entry, ufl.core.expr.Expr) for entry in entries):
+            raise TypeError(
+                f"The {name} must be numbers, not UFL. Multiply the whole form by a fem.Constant "
+                "to vary a load."
+            )
+        array = np.asarray(values)
+        if array.dtype.kind not in "iufc" or not np.isfinite(array).all():
+            raise ValueError(f"The {name} must be finite numbers.")
+        if array.shape not in (shape, (count, *shape)):
+            raise ValueError(
+                f"For {count} points the {name} must have shape {(count, *shape)}, not "
+                f"{array.shape}."
+            )
+    array = np.broadcast_to(array, (count, *shape))
+    require_same_on_all_ranks(comm, array, name)
+    return array
 
 
 def _coordinates(points: npt.ArrayLike) -> np.ndarray:

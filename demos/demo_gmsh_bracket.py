@@ -1,0 +1,95 @@
+# # A bracket from gmsh to ParaView
+#
+# An aluminium plate is clamped at two bolt holes, rests on a slanted ledge and carries a pressure
+# and a point load; a third hole and the other edges are free. This demo shows how to
+#
+# - take an unstructured mesh with tagged edges from gmsh,
+# - mix supports by tag, with Nitsche terms on the slanted edge,
+# - write the results for ParaView.
+#
+# All quantities are in SI units.
+
+# +
+from pathlib import Path
+
+from mpi4py import MPI
+
+import gmsh
+import numpy as np
+from studies import solve
+
+import basix.ufl
+import dolfinx_specht as specht
+import ufl
+from dolfinx import fem, io
+
+comm = MPI.COMM_WORLD
+BOLTS, LEDGE = 1, 2
+corners = [(0, 0), (0.5, 0), (0.4, 0.3), (0, 0.3)]
+# -
+
+# Rank 0 meshes the plate. The cells must be of first order, and `gdim=2` makes the mesh plane.
+
+# +
+gmsh.initialize()
+gmsh.option.setNumber("General.Terminal", 0)
+if comm.rank == 0:
+    cad = gmsh.model.occ
+    points = [cad.addPoint(x, y, 0) for x, y in corners]
+    sides = [cad.addLine(points[i], points[(i + 1) % 4]) for i in range(4)]
+    bolts = [cad.addCircle(0.05, y, 0, 0.015) for y in (0.06, 0.24)]
+    opening = cad.addCircle(0.2, 0.15, 0, 0.06)
+    loops = [cad.addCurveLoop(curves) for curves in (sides, bolts[:1], bolts[1:], [opening])]
+    surface = cad.addPlaneSurface(loops)
+    cad.synchronize()
+    gmsh.model.addPhysicalGroup(2, [surface], 1)
+    gmsh.model.addPhysicalGroup(1, bolts, BOLTS)
+    gmsh.model.addPhysicalGroup(1, [sides[1]], LEDGE)
+    gmsh.option.setNumber("Mesh.MeshSizeMax", 0.008)
+    gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", 48)
+    gmsh.model.mesh.generate(2)
+data = io.gmsh.model_to_mesh(gmsh.model, comm, rank=0, gdim=2)
+gmsh.finalize()
+msh, tags = data.mesh, data.facet_tags
+# -
+
+# The ledge is not parallel to an axis, so `weak_support` joins its strong condition.
+
+# +
+V = fem.functionspace(msh, specht.element("quadratic Specht"))
+u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+material = {"D": specht.flexural_rigidity(E=70e9, thickness=0.006, nu=0.33), "nu": 0.33}
+ds = ufl.Measure("ds", msh, subdomain_data=tags)
+
+a = specht.bending_form(u, v, **material)
+a += specht.weak_support(u, v, "simply_supported", ds=ds(LEDGE), **material)
+L = ufl.inner(2e3, v) * ufl.dx + specht.point_load(v, [(0.32, 0.15)], [300.0])
+w = solve(a, L, specht.clamped(V, tags.find(BOLTS)), specht.simply_supported(V, tags.find(LEDGE)))
+
+(under_load,) = specht.evaluate(w, [(0.32, 0.15)])
+on_ledge = specht.evaluate(w, np.linspace(corners[1], corners[2], 50))
+assert np.abs(on_ledge).max() < 1e-6 * under_load
+# -
+
+# Discontinuous quintics hold the deflection and the moments exactly.
+
+# +
+output = Path("out_gmsh_bracket")
+if comm.rank == 0:
+    output.mkdir(exist_ok=True)
+comm.barrier()
+
+M = specht.moments(w, **material)
+Q = fem.functionspace(msh, basix.ufl.element("DG", "triangle", 5, basix.LagrangeVariant.equispaced))
+fields = []
+for name, expr in {"w": w, "M_xx": M[0, 0], "M_yy": M[1, 1], "M_xy": M[0, 1]}.items():
+    fields.append(fem.Function(Q, name=name))
+    fields[-1].interpolate(fem.Expression(expr, Q.element.interpolation_points))
+with io.VTKFile(comm, output / "bracket.pvd", "w") as file:
+    file.write_function(fields)
+
+if comm.rank == 0:
+    print(f"Unknowns: {V.dofmap.index_map.size_global}")
+    print(f"Deflection under the load: {1e3 * under_load:.4f} mm")
+    print(f"Wrote {output / 'bracket.pvd'}")
+# -

@@ -1,0 +1,1 @@
+"""Supports: strong ones as DirichletBC objects, weak ones as Nitsche terms."""
