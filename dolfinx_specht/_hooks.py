@@ -111,10 +111,16 @@ def _ffcx_jit(
 
 
 def _finiteelement(stock: Stock, cell_type: Any, element: Any, dtype: Any) -> Any:
-    if any(has_plate(part) and part.dtype != dtype for part in unmixed_parts(element)):
-        raise ValueError(
-            f"The element's type differs from the mesh's. Create the element with dtype=np.{dtype}."
-        )
+    for part in unmixed_parts(element):
+        if has_plate(part) and part.dtype != dtype:
+            raise ValueError(
+                f"The mesh has type {dtype}. Create the element with dtype=np.{dtype}."
+            )
+        if not has_plate(part) and definition_by_hash(part.basix_hash()) is not None:
+            raise ValueError(
+                "This element wraps the Basix element of a dolfinx_specht element, and so has lost "
+                "its basis transformation. Use the result of dolfinx_specht.element itself."
+            )
     return stock(cell_type, element, dtype)
 
 

@@ -270,6 +270,11 @@ def test_compiling_behind_dolfinx(msh, kind):
         ffcx.compiler.compile_ufl_objects([ufl.inner(w, w) * ufl.dx], ffcx.options.get_options())
 
 
+def test_rewrapped_basix_element(V):
+    with pytest.raises(ValueError, match="lost its basis transformation"):
+        fem.functionspace(V.mesh, basix.ufl.wrap_element(V.ufl_element().basix_element))
+
+
 def test_enrichment():
     with pytest.raises(NotImplementedError, match="cannot be enriched"):
         basix.ufl.enriched_element(

@@ -41,7 +41,7 @@ def strong(kind, V, facets=None, **options):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_full_rates_on_a_turned_square_with_data(case, kind):
-    sizes, errors = (16, 32, 64), []
+    sizes, errors = (8, 16, 32, 64), []
     for n in sizes:
         V = turned_square(n, case)
         x, y = ufl.pi * own_coordinates(V.mesh)
