@@ -52,11 +52,16 @@ for path in filter(None, sys.path):
 # Put an environment with DOLFINx, this package and the given extra on PATH. A second argument
 # "complex" asks for complex scalars.
 use_environment() {
-  local extras=$1 scalars=${2:-real} python environment stamp
+  local extras=$1 scalars=${2:-real} python environment libraries stamp
   if python=$(active_python "$scalars") && [[ $python != "$environments"/wheel-* ]]; then
     environment=$environments/layer-$(cksum <<<"$python" | cut -d' ' -f1)
     [[ -f $environment/constraints.txt ]] || create_layer "$python" "$environment"
     PATH=$(dirname "$python"):$PATH
+    # A wheel of mpi4py looks for MPI under the interpreter's prefix, which is now the layer.
+    libraries=$(dirname "$python")/../lib
+    if compgen -G "$libraries/libmpi.*" >/dev/null; then
+      export MPI4PY_LIBMPI=${MPI4PY_LIBMPI:-$libraries}
+    fi
   else
     environment=$environments/wheel-$scalars
     extras+=,dolfinx

@@ -47,7 +47,7 @@ def test_full_rates_on_a_turned_square_with_data(case, kind):
         x, y = ufl.pi * own_coordinates(V.mesh)
         # Each meets the natural condition of its support, with nonzero data for the others.
         exact = {
-            "clamped": ufl.sin(x + y / 2),
+            "clamped": (ufl.sin(x) * ufl.sin(y)) ** 2 + ufl.sin(x + y / 2),
             "simply_supported": ufl.sin(x) * ufl.sin(y) + x * y / 5,
             "guided": ufl.cos(x) * ufl.cos(y) + (x**2 + y) / 5,
         }[kind]
