@@ -22,7 +22,7 @@ from ._elements.definition import Definition
 from ._elements.ufl_elements import definition_by_hash
 from ._fields.cells import check_domain, check_mesh, mesh_of
 from ._fields.evaluation import eval_function
-from ._fields.interpolation import interpolate_into, values_for_stock_space
+from ._fields.interpolation import interpolate_into, shares_element_and_mesh, values_for_stock_space
 from ._fields.nonmatching import interpolate_nonmatching_into, nonmatching_values_for_stock_space
 from ._parallel import errors_shared
 
@@ -51,10 +51,10 @@ def install() -> None:
     _hook(fem.Function, "interpolate_nonmatching", _interpolate_nonmatching)
     _hook(fem.utils, "_create_interpolation_data", _create_interpolation_data)
 
-    has_petsc = dolfinx.has_petsc4py and importlib.util.find_spec("petsc4py")
-    for module in [fem.utils] + (
-        [importlib.import_module("dolfinx.fem.petsc")] if has_petsc else []
-    ):
+    modules = [fem.utils]
+    if dolfinx.has_petsc4py and importlib.util.find_spec("petsc4py"):
+        modules.append(importlib.import_module("dolfinx.fem.petsc"))
+    for module in modules:
         for name in ("_interpolation_matrix", "_discrete_gradient", "_discrete_curl"):
             _hook(module, name, _refusal(_NO_OPERATORS))
     for writer in (io.VTKFile, io.XDMFFile):
@@ -139,8 +139,10 @@ def _eval(stock: Stock, self: Any, x: Any, cells: Any, u: Any = None, *args: Any
 
 
 def _interpolate(stock: Stock, self: Any, u0: Any, cells0: Any = None, cells1: Any = None) -> None:
-    if not (_involves_plate(self) or _involves_plate(u0)) or _is_copy(self, u0, cells1):
+    if not _involves_plate([self, u0]):
         stock(self, u0, cells0, cells1)
+    elif cells1 is None and shares_element_and_mesh(u0, self.function_space):
+        stock(self, u0, cells0, cells1)  # a plain copy
     elif isinstance(u0, int):  # to DOLFINx, the address of a C function
         raise TypeError("A dolfinx_specht space cannot interpolate a C function. Pass a callable.")
     elif _involves_plate(self):
@@ -148,15 +150,6 @@ def _interpolate(stock: Stock, self: Any, u0: Any, cells0: Any = None, cells1: A
     else:
         values, cells = values_for_stock_space(u0, self, cells0, cells1)
         self._cpp_object.interpolate_f(values, cells)
-
-
-def _is_copy(u: Any, u0: Any, cells1: Any) -> bool:
-    return (
-        _involves_plate(u0)
-        and u0.ufl_element() == u.ufl_element()
-        and u0.function_space.mesh is u.function_space.mesh
-        and cells1 is None
-    )
 
 
 def _interpolate_nonmatching(

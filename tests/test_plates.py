@@ -7,6 +7,7 @@ from helpers import (
     assert_close,
     bilaplacian,
     convergence_rates,
+    integrate,
     quadratic,
     solve_plate,
     uneven_disc,
@@ -52,6 +53,18 @@ def test_rates_when_simply_supported(case):
 
     rates = measured_rates(case, specht.simply_supported, exact)
     assert rates == pytest.approx(case.rates, abs=0.15)
+
+
+def test_rate_of_shear_forces(case):
+    sizes, errors = (12, 24, 48), []
+    for n in sizes:
+        V = fem.functionspace(uneven_square(n), case.element())
+        x, y = ufl.pi * ufl.SpatialCoordinate(V.mesh)
+        exact = ufl.sin(x) * ufl.sin(y)
+        w = solve_plate(V, bilaplacian(exact), [specht.simply_supported(V)])
+        error = specht.shear_forces(w) - 2 * ufl.pi**2 * ufl.grad(exact)
+        errors.append(integrate(error**2 * ufl.dx(degree=6)) ** 0.5)
+    assert convergence_rates(sizes, errors) == pytest.approx(case.rates[2] - 1, abs=0.15)
 
 
 # Series values; Taylor and Govindjee (2002) give the clamped one under uniform load.

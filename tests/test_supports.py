@@ -63,6 +63,18 @@ def test_function_on_the_space_stays_linked(V):
     assert specht.error_norms(solve_plate(V, fem.Constant(V.mesh, 0.0), [bc]), g).H2 < 1e-9
 
 
+@pytest.mark.parametrize("collapse", [False, True])
+def test_function_stays_linked_on_a_subspace(msh, case, collapse):
+    elements = [basix.ufl.element("P", "triangle", 2), case.element(shape=(2,))]
+    W = fem.functionspace(msh, basix.ufl.mixed_element(elements))
+    w, g = fem.Function(W), fem.Function(W).sub(1)
+    g = g.collapse() if collapse else g
+    bc = specht.clamped(W.sub(1), value=g)
+    g.interpolate(lambda x: x[:2] ** 2)
+    bc.set(w.x.array)
+    assert_close(specht.evaluate(w, [(0.3, 1), (1, 0.6)]), [[0, 0.09, 1], [0, 1, 0.36]])
+
+
 def test_data_may_be_singular_away_from_the_support():
     V = quadratic(uneven_square(2))
     r = ufl.SpatialCoordinate(V.mesh) - ufl.as_vector(CENTRE[0])

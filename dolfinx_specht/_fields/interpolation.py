@@ -40,6 +40,15 @@ def plate_definition(V: fem.FunctionSpace) -> Definition:
     return plate.definition
 
 
+def shares_element_and_mesh(data: Any, V: fem.FunctionSpace) -> bool:
+    """Whether the data is a Function whose DOFs mean, cell by cell, what those of V do."""
+    return (
+        isinstance(data, fem.Function)
+        and data.function_space.mesh._cpp_object is V.mesh._cpp_object
+        and data.ufl_element() == V.ufl_element()
+    )
+
+
 def interpolate_into(
     u: fem.Function, data: Any, cells0: Any = None, cells1: Any = None, only: Any = None
 ) -> None:

@@ -13,7 +13,7 @@ from dolfinx import fem
 
 from .._elements.frame import AXES, EDGES, Direction
 from .._fields.cells import Cells, all_cells, barycentric, cell_dofs, dof_vector, scalar_type
-from .._fields.interpolation import interpolate_into, plate_definition
+from .._fields.interpolation import interpolate_into, plate_definition, shares_element_and_mesh
 from .._fields.points import locate, values_at_points
 from .._parallel import any_rank, errors_shared, sum_over_ranks, sum_shared_entries
 from .edges import Edges
@@ -26,8 +26,8 @@ def clamped(V: fem.FunctionSpace, facets: Any = None, *, value: Any = None) -> f
         V: A plate space, or a subspace that is one.
         facets: Local indices of the edges, which may be interior. By default the whole boundary.
         value: The deflection, whose derivatives give the slopes: a number, UFL expression,
-            Function or callable. By default zero. A Function on ``V`` stays linked to the
-            condition; anything else is evaluated once, by this call.
+            Function or callable. By default zero. A Function with the element and mesh of ``V``
+            stays linked to the condition; anything else is evaluated once, by this call.
     """
     support = _EdgeSupport(V, facets)
     support.fix()
@@ -126,7 +126,7 @@ def pinned(
             raise ValueError("A vertex is pinned twice, with different values. List it once.")
     g = fem.Function(collapsed, dtype=scalar_type(V.mesh, values))
     g.x.array[:] = mean
-    return _dirichletbc(g, weight > 0, V)
+    return _dirichletbc(g, V, collapsed, weight > 0)
 
 
 class _EdgeSupport:
@@ -161,12 +161,13 @@ class _EdgeSupport:
         V, marks = self._collapsed, dof_vector(self._collapsed)
         marks.array[cell_dofs(V, self.edges.cells)[self._fixed.repeat(V.value_size, axis=1)]] = 1
         fixed = sum_shared_entries(marks) > 0
-        if isinstance(value, fem.Function) and value.function_space == V:
-            return _dirichletbc(value, fixed, self._V)
-        g = fem.Function(V, dtype=scalar_type(V.mesh))
-        if value is not None:
-            interpolate_into(g, value, np.unique(self.edges.cells), only=fixed)
-        return _dirichletbc(g, fixed, self._V)
+        if shares_element_and_mesh(value, V):
+            g = value
+        else:
+            g = fem.Function(V, dtype=scalar_type(V.mesh))
+            if value is not None:
+                interpolate_into(g, value, np.unique(self.edges.cells), only=fixed)
+        return _dirichletbc(g, self._V, V, fixed)
 
 
 def _collapsed(V: fem.FunctionSpace) -> fem.FunctionSpace:
@@ -176,11 +177,12 @@ def _collapsed(V: fem.FunctionSpace) -> fem.FunctionSpace:
     return V.collapse()[0] if len(V.component()) > 0 else V
 
 
-def _dirichletbc(g: fem.Function, fixed: np.ndarray, V: fem.FunctionSpace) -> fem.DirichletBC:
-    """The condition on V from a Function on its collapsed space and a mask."""
+def _dirichletbc(
+    g: fem.Function, V: fem.FunctionSpace, collapsed: fem.FunctionSpace, fixed: np.ndarray
+) -> fem.DirichletBC:
+    """The condition that gives V the values of g, on a mask of the collapsed space's DOFs."""
     cells = all_cells(V.mesh)
-    in_V = np.empty(len(fixed), dtype=np.int32)
-    in_V[cell_dofs(g.function_space, cells)] = cell_dofs(V, cells)
-    in_g = np.flatnonzero(fixed).astype(np.int32)
-    in_g = in_g[np.argsort(in_V[in_g])]  # DOLFINx expects the owned DOFs first
-    return fem.dirichletbc(g, [in_V[in_g], in_g], V)
+    is_fixed = fixed[cell_dofs(collapsed, cells)]
+    # Sorted, because DOLFINx expects the owned DOFs first.
+    in_V, first = np.unique(cell_dofs(V, cells)[is_fixed], return_index=True)
+    return fem.dirichletbc(g, [in_V, cell_dofs(g.function_space, cells)[is_fixed][first]], V)
