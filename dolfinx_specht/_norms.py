@@ -8,6 +8,7 @@ import ufl
 from dolfinx import fem
 
 from ._fields.cells import mesh_of
+from ._fields.interpolation import is_python_callable
 from ._parallel import sum_over_ranks
 
 _DEGREE_MARGIN = 3  # by which the exact solution is resolved better than the discrete one
@@ -37,7 +38,7 @@ def error_norms(uh: Any, exact: Any) -> ErrorNorms:
     msh = mesh_of(uh)
     dtype = ufl.algorithms.extract_coefficients(uh)[0].dtype
     degree = ufl.algorithms.estimate_total_polynomial_degree(uh) + _DEGREE_MARGIN
-    if callable(exact) and not isinstance(exact, ufl.core.expr.Expr):
+    if is_python_callable(exact):
         space = fem.functionspace(msh, ("Lagrange", degree, uh.ufl_shape or None))
         exact, values = fem.Function(space, dtype=dtype), exact
         exact.interpolate(values)

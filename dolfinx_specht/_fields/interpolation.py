@@ -149,13 +149,18 @@ def _matching_cells(
 
 def _sampler(data: Any, V: fem.FunctionSpace, definition: Definition) -> tuple[mesh.Mesh, Sampler]:
     """The mesh on which the data lives, and its derivatives there. Collective."""
-    if callable(data) and not isinstance(data, ufl.core.expr.Expr):
+    if is_python_callable(data):
         return V.mesh, callable_sampler(data, V.value_size, definition)
     with errors_shared(V.mesh.comm):
         expr = as_expression(data)
         check_shape(expr, V)
     source = mesh_of(expr) if ufl.domain.extract_domains(expr) else V.mesh
     return source, expression_sampler(expr, definition)
+
+
+def is_python_callable(data: Any) -> bool:
+    """Whether the data is a function of coordinate arrays. UFL objects are callable too."""
+    return callable(data) and not isinstance(data, ufl.core.expr.Expr)
 
 
 def as_expression(data: Any) -> Any:

@@ -11,7 +11,7 @@ from dolfinx import mesh
 
 from .._elements.frame import CELL, EDGES, VERTICES
 from .._fields.cells import check_domain, mesh_of
-from .._fields.interpolation import as_expression
+from .._fields.interpolation import as_expression, is_python_callable
 from .._forms import moments
 from .._material import poisson_ratio, rigidity
 from .._parallel import any_rank
@@ -60,9 +60,11 @@ def weak_support(
 
     n = ufl.FacetNormal(msh)
     across = ufl.outer(n, n)
-    held = {"clamped": ufl.Identity(2), "simply_supported": ufl.Identity(2) - across}.get(
-        kind, across
-    )
+    held = {
+        "clamped": ufl.Identity(2),
+        "simply_supported": ufl.Identity(2) - across,
+        "guided": across,
+    }[kind]
     slope_u, slope_v = held * ufl.grad(gap), held * ufl.grad(v)
 
     degree = ufl.algorithms.estimate_total_polynomial_degree(v)
@@ -98,7 +100,7 @@ def _trace_constants(degree: int) -> tuple[float, float]:
 
 
 def _scalar_data(value: Any) -> Any:
-    if callable(value) and not isinstance(value, ufl.core.expr.Expr):
+    if is_python_callable(value):
         raise TypeError("weak_support cannot put a callable in a form. Pass UFL or a Function.")
     data = as_expression(value)
     if data.ufl_shape != ():
