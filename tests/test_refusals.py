@@ -218,6 +218,8 @@ def test_weak_support(V):
         ("clamped", {"ds": measure(V.mesh, side(V.mesh, 0, 0))(2)}, "No rank selected"),
         ("clamped", {"value": ufl.SpatialCoordinate(V.mesh)}, "shape"),
         ("clamped", {"D": -1}, "positive"),
+        ("clamped", {"D": -1 if COMM.rank == 0 else 1}, "positive"),
+        ("clamped", {"value": np.nan if COMM.rank == 0 else 0}, "finite"),
     ]:
         with pytest.raises(ValueError, match=message):
             specht.weak_support(u, v, kind, **options)

@@ -223,3 +223,20 @@ def test_mixture_does_not_depend_on_the_partition(degrees, ghosts):
         ]
         results.append(specht.evaluate(ufl.grad(solve_plate(V, 100.0, bcs)), points))
     assert_close(*results)
+
+
+@pytest.mark.parametrize(("size", "offset"), [(1e-6, 0), (1e4, 0), (1, 1e6)])
+@pytest.mark.parametrize("support", [specht.clamped, specht.simply_supported, specht.guided])
+@pytest.mark.parametrize("create", [uneven_square, uneven_disc])
+def test_every_support_at_any_scale_and_position(create, support, size, offset):
+    results = []
+    for length, shift in ((size, offset), (1, 0)):
+        msh = create(5)
+        msh.geometry.x[:, :2] = length * msh.geometry.x[:, :2] + shift
+        V = quadratic(msh)
+        u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+        a = specht.bending_form(u, v) + fem.Constant(msh, 50 / length**4) * u * v * ufl.dx
+        points = length * np.array([(0.3, 0.4), (0.6, 0.1)]) + shift
+        w = solve(a, specht.point_load(v, points[0], 1), [support(V)])
+        results.append(specht.evaluate(w, points) / length**2)
+    assert_close(*results, 1e-7)

@@ -14,7 +14,7 @@ from .._fields.cells import check_domain, mesh_of
 from .._fields.interpolation import as_expression, is_python_callable
 from .._forms import moments
 from .._material import poisson_ratio, rigidity
-from .._parallel import any_rank
+from .._parallel import any_rank, errors_shared
 from .edges import Edges, boundary_facets
 
 _KINDS = ("clamped", "simply_supported", "guided")
@@ -49,14 +49,24 @@ def weak_support(
         value: The deflection that supplies the data: a number, UFL or a Function. The result then
             has linear terms too; split the whole residual with ``ufl.lhs`` and ``ufl.rhs``.
     """
-    if kind not in _KINDS:
-        raise ValueError(f"Unknown kind of support {kind!r}. Choose from: {', '.join(_KINDS)}.")
-    D, nu = rigidity(D), poisson_ratio(nu)
-    M_u, M_v = moments(u, D=D, nu=nu), moments(v, D=D, nu=nu)
     msh = mesh_of(v)
     check_domain(msh.ufl_domain())
-    _check_edges(msh, ds, kind)
-    gap = u if value is None else u - _scalar_data(value)
+    boundary = boundary_facets(msh)
+    msh.topology.create_connectivity(msh.topology.dim, msh.topology.dim - 1)
+    with errors_shared(msh.comm):
+        if kind not in _KINDS:
+            raise ValueError(f"Unknown kind of support {kind!r}. Choose from: {', '.join(_KINDS)}.")
+        D, nu = rigidity(D), poisson_ratio(nu)
+        M_u, M_v = moments(u, D=D, nu=nu), moments(v, D=D, nu=nu)
+        gap = u if value is None else u - _scalar_data(value)
+        facets = _facets(msh, ds, boundary)
+    is_chord = Edges(msh, facets).bends.all(axis=1)
+    if any_rank(msh.comm, is_chord) and kind != "clamped":
+        raise ValueError(
+            f"These edges follow a curve, and holding a {kind} plate along its chords makes it too "
+            "stiff (Babuska's paradox). Restrict ds to the straight edges; on the curve use the "
+            "strong condition alone."
+        )
 
     n = ufl.FacetNormal(msh)
     across = ufl.outer(n, n)
@@ -108,7 +118,8 @@ def _scalar_data(value: Any) -> Any:
     return data
 
 
-def _check_edges(msh: mesh.Mesh, ds: ufl.Measure, kind: str) -> None:
+def _facets(msh: mesh.Mesh, ds: ufl.Measure, boundary: np.ndarray) -> np.ndarray:
+    """The facets over which DOLFINx will integrate, among those on the boundary."""
     if not isinstance(ds, ufl.Measure) or ds.integral_type() != "exterior_facet":
         raise ValueError(
             "weak_support needs a measure of the boundary, such as ufl.ds. Along interior lines "
@@ -116,27 +127,14 @@ def _check_edges(msh: mesh.Mesh, ds: ufl.Measure, kind: str) -> None:
         )
     if ds.ufl_domain() not in (None, msh.ufl_domain()):
         raise ValueError("weak_support needs a measure on the mesh of the test function.")
-    edges = Edges(msh, _facets(msh, ds))
-    if any_rank(msh.comm, edges.bends.all(axis=1)) and kind != "clamped":
-        raise ValueError(
-            f"These edges follow a curve, and holding a {kind} plate along its chords makes it too "
-            "stiff (Babuska's paradox). Restrict ds to the straight edges; on the curve use the "
-            "strong condition alone."
-        )
-
-
-def _facets(msh: mesh.Mesh, ds: ufl.Measure) -> np.ndarray:
-    """The facets over which DOLFINx will integrate."""
-    boundary, data = boundary_facets(msh), ds.subdomain_data()
     if ds.subdomain_id() == "everywhere":
         return boundary
-    ids = np.atleast_1d(ds.subdomain_id())
+    ids, data = np.atleast_1d(ds.subdomain_id()), ds.subdomain_data()
     if data is None:
         raise ValueError("The measure has a subdomain id but no tags. Give it subdomain_data.")
     if not isinstance(data, list):
         return np.intersect1d(data.indices[np.isin(data.values, ids)], boundary)
     pairs = [np.ravel(entities) for tag, entities in data if tag in ids]
     cells, local = np.concatenate([[], *pairs]).astype(np.int32).reshape(-1, 2).T
-    msh.topology.create_connectivity(msh.topology.dim, msh.topology.dim - 1)
     facets_of = msh.topology.connectivity(msh.topology.dim, msh.topology.dim - 1)
     return facets_of.array[facets_of.offsets[cells] + local]
