@@ -16,13 +16,14 @@ import ufl
 from dolfinx import fem, io
 
 from ._compiler.jit import prepare_expression, prepare_form
-from ._compiler.swap import plate_functions
+from ._compiler.swap import plate_domains
 from ._elements.composite import has_plate, unmixed_parts
 from ._elements.definition import Definition
 from ._elements.ufl_elements import definition_by_hash
-from ._fields.cells import check_domain, check_mesh, mesh_of
+from ._fields.cells import mesh_of
 from ._fields.evaluation import eval_function
 from ._fields.interpolation import interpolate_into, shares_element_and_mesh, values_for_stock_space
+from ._fields.mesh_checks import check_domain, check_mesh
 from ._fields.nonmatching import interpolate_nonmatching_into, nonmatching_values_for_stock_space
 from ._parallel import errors_shared
 
@@ -37,7 +38,7 @@ _NO_OPERATORS = (
 )
 _NO_OUTPUT = (
     "DOLFINx cannot write a function on a dolfinx_specht space. Interpolate it to a Lagrange space "
-    "first; degree 5 holds it exactly."
+    "first; one of the element's degree holds a continuous polynomial element exactly."
 )
 
 
@@ -91,10 +92,10 @@ def _ffcx_jit(
 ) -> Any:
     source = ufl_object[0] if isinstance(ufl_object, tuple) else ufl_object
     is_ufl = isinstance(source, ufl.Form | ufl.core.expr.Expr)
-    if is_ufl and (functions := plate_functions(source)):
+    if is_ufl and (domains := plate_domains(source)):
         # The mesh may have moved since the space was made.
         with errors_shared(comm):
-            for domain in {f.ufl_function_space().ufl_domain() for f in functions}:
+            for domain in domains:
                 check_domain(domain)
                 if domain.ufl_cargo() is not None:
                     check_mesh(mesh_of(ufl.SpatialCoordinate(domain)))
@@ -168,7 +169,7 @@ def _create_interpolation_data(stock: Stock, geometry: Any, element: Any, *args:
     if (definition := _cpp_definition(element)) is not None:
         # Ask for the points at which the DOFs take their derivatives.
         points = definition.points.astype(element.dtype)
-        element = type(element)(dolfinx.mesh.CellType.triangle, points, (), False)
+        element = type(element)(dolfinx.mesh.to_type(definition.cell.name), points, (), False)
     return stock(geometry, element, *args)
 
 

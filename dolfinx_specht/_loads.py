@@ -5,17 +5,18 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-import basix
-import basix.ufl
 import ufl
 import ufl.classes as nodes
-from dolfinx import fem
 from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives
 from ufl.checks import is_cellwise_constant
 from ufl.corealg.traversal import unique_pre_traversal
 
-from ._fields.cells import Cells, cell_dofs, mesh_of, scalar_type
+from ._elements.quadrature import Regularity
+from ._fields.cells import Cells, mesh_of, scalar_type
+from ._fields.densities import Density
+from ._fields.parts import plate_elements
 from ._fields.points import locate, values_at_points
+from ._parallel import errors_shared
 
 _POLYNOMIAL_NODES = (
     nodes.Terminal,
@@ -36,48 +37,44 @@ def point_load(v: Any, points: npt.ArrayLike, forces: npt.ArrayLike) -> ufl.Form
 
     Args:
         v: The test function, or a component or derivative of one: ``v.dx(0)`` applies a couple.
-        points: Shape (n, 2), or (n, 3) with z = 0. Every rank passes the same points.
+        points: Shape (n, gdim), or (n, 3) padded with zeros. Every rank passes the same points.
         forces: Numbers of shape ``(n, *v.ufl_shape)``, or one force for all points. To vary the
             load without building it again, multiply the form by a ``fem.Constant``.
     """
-    degree = _polynomial_degree(v)
+    if not isinstance(v, ufl.core.expr.Expr):
+        raise TypeError(f"point_load takes a test function first, not {type(v).__name__}.")
+    expanded, spaces = expand_derivatives(v), [p.definition.space for p in plate_elements(v)]
+    _check_factors(expanded, any(space.regularity == Regularity.RATIONAL for space in spaces))
     msh = mesh_of(v)
     hits = locate(msh, points)
     forces = values_at_points(msh.comm, forces, len(hits.x), v.ufl_shape, "forces")
 
-    # On polynomials of this degree, a point's delta acts like the density whose coefficients in
-    # an orthonormal basis are that basis's values at the point.
-    element = basix.ufl.element(
-        "DG",
-        msh.basix_cell(),
-        degree,
-        lagrange_variant=basix.LagrangeVariant.legendre,
-        shape=v.ufl_shape or None,
-        dtype=msh.geometry.x.dtype,
-    )
-    density = fem.Function(
-        fem.functionspace(msh, element), name="point_load", dtype=scalar_type(msh, forces)
-    )
-    if len(hits.cells) > 0:
-        basis = element.basix_element.tabulate(0, hits.X)[0, :, :, 0]
-        weights = hits.shares / Cells(msh, hits.cells).scale
-        values = np.einsum("h,hd,h...->hd...", weights, basis, forces[hits.points])
-        np.add.at(
-            density.x.array, cell_dofs(density.function_space, hits.cells).ravel(), values.ravel()
-        )
-    density.x.scatter_forward()
-    return ufl.inner(density, v) * ufl.dx(domain=msh, degree=2 * degree)
+    degree, order = estimate_total_polynomial_degree(expanded), _derivative_order(expanded)
+    density = Density(v, msh, scalar_type(msh, forces), degree, spaces, order)
+    with errors_shared(msh.comm):
+        if len(hits.cells) > 0:
+            table = density.tabulate(hits.X)
+            values = np.einsum("h,hf,h...->hf...", hits.shares, table, forces[hits.points])
+            density.add(Cells(msh, hits.cells), values)
+    return density.form()
 
 
-def _polynomial_degree(v: Any) -> int:
-    if not isinstance(v, ufl.core.expr.Expr):
-        raise TypeError(f"point_load takes a test function first, not {type(v).__name__}.")
-    expanded = expand_derivatives(v)
-    for node in unique_pre_traversal(expanded):
+def _check_factors(expr: Any, is_rational: bool) -> None:
+    """Raise ValueError unless the expression lies in a space that a Density can span."""
+    for node in unique_pre_traversal(expr):
         is_scaling = isinstance(node, nodes.Division) and is_cellwise_constant(node.ufl_operands[1])
         if not (is_scaling or isinstance(node, _POLYNOMIAL_NODES)):
             raise ValueError(
                 "point_load needs a test function, or sums and products of its components and "
                 f"derivatives, but found {type(node).__name__}. Move other factors into the forces."
             )
-    return estimate_total_polynomial_degree(expanded)
+        is_product = isinstance(node, nodes.Product)
+        if is_rational and is_product and not any(map(is_cellwise_constant, node.ufl_operands)):
+            raise ValueError(
+                "On a rational element, point_load allows only constant factors. Move the others "
+                "into the forces."
+            )
+
+
+def _derivative_order(expr: Any) -> int:
+    return isinstance(expr, nodes.Grad) + max(map(_derivative_order, expr.ufl_operands), default=0)

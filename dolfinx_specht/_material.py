@@ -36,11 +36,12 @@ def positive(value: Any, name: str) -> Any:
     return value
 
 
-def poisson_ratio(nu: Any) -> Any:
+def poisson_ratio(nu: Any, dim: int = 2) -> Any:
     """Poisson's ratio as a float or UFL, if it is admissible."""
     nu, number = _scalar(nu, "Poisson's ratio nu")
-    if number is not None and not -1 < number.real <= 0.5:
-        raise ValueError(f"Poisson's ratio nu must lie in (-1, 0.5], not {number}.")
+    least = -0.5 if dim == 3 else -1  # where the bending energy stops being positive
+    if number is not None and not least < number.real <= 0.5:
+        raise ValueError(f"Poisson's ratio nu must lie in ({least}, 0.5], not {number}.")
     return nu
 
 

@@ -48,8 +48,9 @@ def error_norms(uh: Any, exact: Any) -> ErrorNorms:
 
     error = uh - exact
     dx = ufl.dx(domain=mesh_of(error), degree=2 * degree)
-    squares = [
-        fem.assemble_scalar(fem.form(ufl.inner(e, e) * dx, dtype=dtype))
-        for e in (error, ufl.grad(error), ufl.grad(ufl.grad(error)))
-    ]
-    return ErrorNorms(*np.sqrt(sum_over_ranks(msh.comm, np.real(squares))).tolist())
+    squares = [ufl.inner(e, e) for e in (error, ufl.grad(error), ufl.grad(ufl.grad(error)))]
+    # One kernel gives all three for each cell.
+    per_cell = ufl.TestFunction(fem.functionspace(msh, ("DG", 0, (3,))))
+    form = fem.form(ufl.inner(ufl.as_vector(squares), per_cell) * dx, dtype=dtype)
+    totals = fem.assemble_vector(form).array.real.reshape(-1, 3).sum(axis=0, dtype=np.float64)
+    return ErrorNorms(*np.sqrt(sum_over_ranks(msh.comm, totals)).tolist())

@@ -3,7 +3,8 @@ import gc
 from mpi4py import MPI
 
 import pytest
-from helpers import ELEMENTS, quadratic, uneven_square
+from catalogue import ELEMENTS
+from helpers import quadratic, uneven_square
 from hypothesis import settings
 
 from dolfinx import fem

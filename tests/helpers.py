@@ -1,18 +1,17 @@
-"""Meshes, elements and comparisons that the tests share."""
+"""Meshes, solvers and comparisons that the tests share."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from itertools import product
+from math import prod
 
 from mpi4py import MPI
 
 import numpy as np
-from physical_basis import PhysicalBasis, quadratic_specht_span, specht_span
+from physical_basis import PhysicalBasis
 
 import basix.ufl
 import dolfinx_specht as specht
 import ufl
-from dolfinx import fem, graph, mesh
+from dolfinx import fem, graph, la, mesh
 from dolfinx.fem.petsc import LinearProblem
 
 COMM = MPI.COMM_WORLD
@@ -24,38 +23,9 @@ DIRECT = {
 }
 
 
-@dataclass
-class Case:
-    """An element with what is expected of it."""
-
-    family: str
-    parameters: dict
-    span: Callable
-    complete_degree: int
-    rates: tuple  # in L2, H1 and H2
-    slope_jump_degree: int  # the jump is orthogonal to polynomials of this degree
-    reference: str  # key in reference_square.json
-
-    def element(self, **options):
-        return specht.element(self.family, **self.parameters, **options)
-
-
-def _quadratic(alpha, equation):
-    span = partial(quadratic_specht_span, alpha=alpha)
-    reference = f"quadratic_specht_{equation}"
-    return Case("quadratic Specht", {"alpha": alpha}, span, 3, (4, 3, 2), 1, reference)
-
-
-ELEMENTS = {
-    "quadratic": _quadratic((-24, -24, -24), "3.7"),
-    "quadratic-3.8": _quadratic((-30, -30, -12), "3.8"),
-    "quadratic-3.9": _quadratic((-21, -21, -30), "3.9"),
-    "quadratic-5.1": _quadratic((18, -45, -45), "5.1"),
-    "Specht": Case("Specht", {}, specht_span, 2, (2, 2, 1), 0, "specht"),
-}
-
-
-def make_mesh(points, cells, *, comm=COMM, ghosts=True, idle=None, dtype=np.float64, degree=1):
+def make_mesh(
+    points, cells, *, cell="triangle", comm=COMM, ghosts=True, idle=None, dtype=np.float64, degree=1
+):
     """Deal cells to the ranks in small runs.
 
     On three or more ranks, ``idle`` leaves the last without cells. By default meshes with ghosts
@@ -67,10 +37,11 @@ def make_mesh(points, cells, *, comm=COMM, ghosts=True, idle=None, dtype=np.floa
     destinations = [[owner] for owner in owners]
     if ghosts and comm.size > 1:
         first_cell = {}
-        for cell, vertices in enumerate(cells[:, :3].tolist()):
-            for i in range(3):
-                other = first_cell.setdefault(frozenset((vertices[i - 1], vertices[i])), cell)
-                for a, b in ((cell, other), (other, cell)):
+        facets = basix.topology(basix.CellType[cell])[-2]
+        for index, vertices in enumerate(cells[:, facets].tolist()):
+            for facet in vertices:
+                other = first_cell.setdefault(frozenset(facet), index)
+                for a, b in ((index, other), (other, index)):
                     if owners[b] not in destinations[a]:
                         destinations[a].append(owners[b])
     if comm.rank > 0:
@@ -81,7 +52,7 @@ def make_mesh(points, cells, *, comm=COMM, ghosts=True, idle=None, dtype=np.floa
         offsets = np.cumsum([0, *map(len, destinations)], dtype=np.int32)
         return graph.adjacencylist(data, offsets)._cpp_object
 
-    element = basix.ufl.element("P", "triangle", degree, shape=points.shape[1:], dtype=dtype)
+    element = basix.ufl.element("P", cell, degree, shape=points.shape[1:], dtype=dtype)
     return mesh.create_mesh(comm, cells, ufl.Mesh(element), points, partitioner)
 
 
@@ -102,6 +73,37 @@ def uneven_grid(n, seed=0):
 
 def uneven_square(n, **options):
     return make_mesh(*uneven_grid(n), **options)
+
+
+def box_grid(coordinates, seed=0):
+    """The boxes between the coordinates on each axis, each with its axes permuted and reflected."""
+    rng, dim = np.random.default_rng(seed), len(coordinates)
+    points = np.stack(np.meshgrid(*coordinates, indexing="ij"), axis=-1)
+    numbers = np.arange(points.size // dim).reshape(points.shape[:-1])
+    corners = np.array(list(product((0, 1), repeat=dim)))
+    cells = [
+        numbers[tuple((start + (corners[:, rng.permutation(dim)] ^ rng.integers(2, size=dim))).T)]
+        for start in np.ndindex(*np.subtract(numbers.shape, 1))
+    ]
+    return points.reshape(-1, dim), np.array(cells)
+
+
+def uneven_mesh(cell, n, **options):
+    """An uneven unit interval, square or cube."""
+    if cell == "triangle":
+        return uneven_square(n, **options)
+    # With so few widths, random ones would make the rates scatter.
+    shifts = [
+        0.2 * np.cos(2.4 * np.arange(1, n) + axis)
+        for axis in range(ufl.Cell(cell).topological_dimension)
+    ]
+    coordinates = [np.r_[0, np.arange(1, n) + shift, n] / n for shift in shifts]
+    return make_mesh(*box_grid(coordinates), cell=cell, **options)
+
+
+def union_jack(n):
+    """Equal right triangles whose diagonals alternate, so that their edges have four directions."""
+    return mesh.create_unit_square(COMM, n, n, diagonal=mesh.DiagonalType.right_left)
 
 
 def uneven_disc(n):
@@ -152,12 +154,19 @@ def bilaplacian(w):
     return ufl.div(ufl.grad(ufl.div(ufl.grad(w))))
 
 
-def polynomial(x, degree):
+def bump(msh, power=2):
+    """Zero on the unit box's boundary, with its derivatives of order below the power."""
+    return prod(ufl.sin(ufl.pi * x) ** power for x in ufl.SpatialCoordinate(msh))
+
+
+def polynomial(x, degree, dim=2):
     """A polynomial with all terms up to the degree, for UFL or NumPy coordinates."""
+    all_powers = product(range(degree + 1), repeat=dim)
     return sum(
-        np.cos(1 + 2 * p + 5 * q).item() * x[0] ** p * x[1] ** q
-        for p in range(degree + 1)
-        for q in range(degree + 1 - p)
+        np.cos(1 + np.dot([2, 5, 3][:dim], powers)).item()
+        * prod(x[axis] ** power for axis, power in enumerate(powers))
+        for powers in all_powers
+        if sum(powers) <= degree
     )
 
 
@@ -176,7 +185,7 @@ def random_function(V, seed=0, dtype=None):
 
 
 def cell_vertices(msh):
-    return msh.geometry.x[msh.geometry.dofmaps[0], :2].astype(np.float64)
+    return msh.geometry.x[msh.geometry.dofmaps[0], : msh.topology.dim].astype(np.float64)
 
 
 def lagrange_copy(f, case):
@@ -196,6 +205,11 @@ def lagrange_copy(f, case):
 def owned(f):
     dofmap = f.function_space.dofmap
     return f.x.array[: dofmap.index_map.size_local * dofmap.index_map_bs]
+
+
+def apply_vector(vector, v):
+    vector.scatter_reverse(la.InsertMode.add)
+    return COMM.allreduce(np.vdot(owned(v), vector.array[: len(owned(v))]))
 
 
 def assert_close(actual, expected, tolerance=1e-11):

@@ -9,7 +9,7 @@ from numpy.polynomial import legendre, polynomial
 from scipy.signal import convolve2d
 
 CYCLES = [(0, 1, 2), (1, 2, 0), (2, 0, 1)]
-_nodes, _weights = legendre.leggauss(5)
+_nodes, _weights = legendre.leggauss(7)
 GAUSS_POINTS, GAUSS_WEIGHTS = (_nodes + 1) / 2, _weights / 2
 
 

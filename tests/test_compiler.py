@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from catalogue import ELEMENTS
 from helpers import (
     COMM,
     DIRECT,
-    ELEMENTS,
+    apply_vector,
     assert_close,
     integrate,
     lagrange_copy,
@@ -40,11 +41,6 @@ def facet_terms(u, v, g, n, x):
 
 def vertex_terms(u, v, g, n, x):
     return (x[1] + g.dx(0)) * (inner(u, v) + inner(u.dx(0), v.dx(1))) * ufl.dP
-
-
-def apply_vector(vector, v):
-    vector.scatter_reverse(la.InsertMode.add)
-    return COMM.allreduce(np.vdot(owned(v), vector.array[: len(owned(v))]))
 
 
 def apply_matrix(form, u, v):

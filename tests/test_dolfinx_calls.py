@@ -7,10 +7,10 @@ from petsc4py import PETSc
 
 import numpy as np
 import pytest
+from catalogue import ELEMENTS
 from helpers import (
     COMM,
     DIRECT,
-    ELEMENTS,
     assert_close,
     integrate,
     lagrange_copy,

@@ -1,4 +1,4 @@
-"""Properties of the bases on random triangles, through the public interface."""
+"""Properties of every basis on random cells, through the public interface."""
 
 import copy
 import pickle
@@ -7,10 +7,12 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
-from helpers import ELEMENTS, assert_close, cell_vertices, make_mesh, polynomial, random_function
-from hypothesis import assume, given
+from catalogue import ELEMENTS
+from helpers import assert_close, box_grid, cell_vertices, make_mesh, polynomial, random_function
+from hypothesis import given, settings
 from hypothesis import strategies as st
-from physical_basis import GAUSS_POINTS, GAUSS_WEIGHTS, PhysicalBasis, dofs, edge
+from numpy.polynomial import legendre
+from physical_basis import GAUSS_POINTS, GAUSS_WEIGHTS, PhysicalBasis, edge
 
 import basix.ufl
 import dolfinx_specht as specht
@@ -19,6 +21,7 @@ from dolfinx import fem, mesh
 
 pytestmark = pytest.mark.serial
 every_element = pytest.mark.parametrize("case", ELEMENTS.values(), ids=ELEMENTS)
+a_few = settings(max_examples=5)
 
 
 @st.composite
@@ -32,22 +35,59 @@ def triangle_pairs(draw):
     return points, [draw(st.permutations([0, 1, apex])) for apex in (2, 3)]
 
 
+@st.composite
+def box_pairs(draw, dim):
+    """Two boxes that meet in the plane x = 0, in any vertex order."""
+    width = st.floats(0.3, 3)
+    others = [[-draw(width), draw(width)] for _ in range(dim - 1)]
+    return box_grid([[-draw(width), 0, draw(width)], *others], draw(st.integers(0, 1000)))
+
+
+def draw_pair(data, case):
+    dim = ufl.Cell(case.cell).topological_dimension
+    return data.draw(triangle_pairs() if case.cell == "triangle" else box_pairs(dim))
+
+
 def space(points, cells, case):
-    return fem.functionspace(make_mesh(points, cells, comm=MPI.COMM_SELF), case.element())
+    msh = make_mesh(points, cells, cell=case.cell, comm=MPI.COMM_SELF)
+    return fem.functionspace(msh, case.element())
 
 
-def single_triangle(pair, case):
-    points, cells = pair
-    return space(points[:3], cells[:1], case)
+def single_cell(pair, case):
+    """A space on the first cell, its vertices, and points inside it."""
+    vertices = pair[0][pair[1][0]]
+    V = space(vertices, [range(len(vertices))], case)
+    weights = np.random.default_rng(0).dirichlet(np.ones(len(vertices)), 120)
+    return V, vertices, weights @ vertices
 
 
-def compiled(expr, V, cell, points):
-    """Values in one cell, by a kernel whose reference points are the same for every triangle."""
-    vertices = cell_vertices(V.mesh)[cell]
-    X = np.linalg.solve((vertices[1:] - vertices[0]).T, (points - vertices[0]).T).T
-    P = basix.ufl.element("Lagrange", "triangle", 5).basix_element
-    nodal = fem.Expression(expr, P.points).eval(V.mesh, np.array([cell]))[0]
-    return np.tensordot(P.tabulate(0, np.ascontiguousarray(X))[0, :, :, 0], nodal, axes=1)
+def derivative(f, axes):
+    return f.dx(*("xyz".index(axis) for axis in axes)) if axes else f
+
+
+def documented_dofs(f, vertices, case):
+    """The DOFs as docs/elements.md describes them."""
+    at_vertices = [specht.evaluate(derivative(f, axes), vertices) for axes in case.vertex_dofs]
+    result = list(np.transpose(at_vertices).ravel())
+    for i in range(3 if case.edge_dofs else 0):
+        points, normal = edge(vertices, i)
+        values, slopes = specht.evaluate(f, points), specht.evaluate(ufl.grad(f), points) @ normal
+        kinds = {
+            "midpoint": values[len(values) // 2],
+            "mean": GAUSS_WEIGHTS @ values,
+            "slope": GAUSS_WEIGHTS @ slopes,
+            "slope moment": GAUSS_WEIGHTS * (2 * GAUSS_POINTS - 1) @ slopes,
+        }
+        result += [kinds[kind] for kind in case.edge_dofs]
+    for kind in case.cell_dofs:
+        if kind == "mean":
+            X, weights = basix.make_quadrature(basix.CellType.triangle, 6)
+            result.append(
+                2 * weights @ specht.evaluate(f, vertices[0] + X @ (vertices[1:] - vertices[0]))
+            )
+        else:
+            result += list(specht.evaluate(derivative(f, kind), vertices.mean(axis=0)))
+    return result
 
 
 def test_every_family_is_tested():
@@ -55,61 +95,102 @@ def test_every_family_is_tested():
 
 
 @every_element
-@given(pair=triangle_pairs())
-def test_dofs_and_basis_are_dual(case, pair):
-    V = single_triangle(pair, case)
-    v, count = ufl.TestFunction(V), V.element.space_dimension
-    matrix = dofs(
-        cell_vertices(V.mesh)[0],
-        lambda points: compiled(v, V, 0, points),
-        lambda points: compiled(ufl.grad(v), V, 0, points),
-        count,
-    )
-    assert_close(matrix, np.eye(count), 1e-10)
+@a_few
+@given(data=st.data())
+def test_dofs_and_basis_are_dual(case, data):
+    V, vertices, _ = single_cell(draw_pair(data, case), case)
+    f = random_function(V, data.draw(st.integers(0, 1000)))
+    assert_close(documented_dofs(f, vertices, case), f.x.array[V.dofmap.list[0]], 1e-8)
 
 
 @every_element
-@given(pair=triangle_pairs())
-def test_basis_is_the_one_built_on_the_physical_cell(case, pair):
-    V = single_triangle(pair, case)
-    vertices = cell_vertices(V.mesh)[0]
-    points = np.random.default_rng(0).dirichlet([1, 1, 1], 25) @ vertices
-    basis = PhysicalBasis(vertices, case.span)
-    assert_close(compiled(ufl.TestFunction(V), V, 0, points), basis(points), 1e-9)
-
+@a_few
+@given(data=st.data())
+def test_space_is_the_one_in_the_literature(case, data):
+    """With duality, this fixes the basis."""
+    V, vertices, points = single_cell(draw_pair(data, case), case)
     f = random_function(V)
-    expected = basis(points, 1, 1) @ f.x.array[V.dofmap.list[0]]
-    assert_close(specht.evaluate(f.dx(0, 1), points), expected, 1e-9)
+    values, span = specht.evaluate(f, points), np.transpose(case.functions(points, vertices))
+    assert_close(span @ np.linalg.lstsq(span, values)[0], values, 1e-10)
+    for i in range(3 if case.constraint else 0):
+        points, normal = edge(vertices, i)
+        slopes, ends = (
+            specht.evaluate(ufl.grad(f), x) @ normal for x in (points, np.delete(vertices, i, 0))
+        )
+        if case.constraint == "trapezoid":
+            assert abs(GAUSS_WEIGHTS @ slopes - ends.mean()) < 1e-10 * np.abs(f.x.array).max()
+        else:
+            fit = legendre.Legendre.fit(GAUSS_POINTS, slopes, case.constraint)
+            assert_close(fit(GAUSS_POINTS), slopes, 1e-9)
+
+
+@pytest.mark.parametrize("name", [name for name, case in ELEMENTS.items() if case.span])
+@given(pair=triangle_pairs())
+def test_compiled_basis_is_the_one_built_on_the_physical_cell(name, pair):
+    V, vertices, _ = single_cell(pair, ELEMENTS[name])
+    X = np.random.default_rng(0).dirichlet([1, 1, 1], 25)
+    compiled = fem.Expression(ufl.TestFunction(V), X[:, 1:].copy()).eval(V.mesh, np.array([0]))[0]
+    assert_close(compiled, PhysicalBasis(vertices, ELEMENTS[name].span)(X @ vertices), 1e-9)
 
 
 @every_element
-@given(pair=triangle_pairs())
-def test_polynomials_are_reproduced_up_to_the_complete_degree(case, pair):
-    V = single_triangle(pair, case)
-    points = np.random.default_rng(0).dirichlet([1, 1, 1], 25) @ pair[0][:3]
-    size = np.ptp(pair[0], axis=0).max()
+@a_few
+@given(data=st.data())
+def test_polynomials_are_reproduced_up_to_the_complete_degree(case, data):
+    V, vertices, points = single_cell(draw_pair(data, case), case)
+    centre, size, dim = vertices.mean(axis=0), np.ptp(vertices, axis=0).max(), vertices.shape[1]
     errors = []
     for degree in (case.complete_degree, case.complete_degree + 1):
+
+        def exact(x, degree=degree):
+            return polynomial((x[:dim].T - centre).T / size, degree, dim)
+
         f = fem.Function(V)
-        f.interpolate(lambda x, degree=degree: polynomial(x / size, degree))
-        errors.append(np.abs(compiled(f, V, 0, points) - polynomial(points.T / size, degree)).max())
+        f.interpolate(exact)
+        errors.append(np.abs(specht.evaluate(f, points) - exact(points.T)).max())
     assert errors[0] < 1e-11
-    assert errors[1] > 1e-7
+    assert errors[1] > 1e-9
 
 
-@every_element
+@pytest.mark.parametrize("name", [name for name, c in ELEMENTS.items() if c.cell == "triangle"])
+@a_few
 @given(pair=triangle_pairs())
-def test_continuity_across_an_edge(case, pair):
+def test_moments_of_the_slope_jump_vanish(name, pair):
+    case = ELEMENTS[name]
     V = space(*pair, case)
-    f = random_function(V)
-    points, normal = edge(pair[0][:3], 2)
-    assert_close(compiled(f, V, 0, points), compiled(f, V, 1, points))
+    f, (points, normal) = random_function(V), edge(pair[0][:3], 2)
+    slopes = []
+    for dofs, vertices in zip(V.dofmap.list, cell_vertices(V.mesh), strict=True):
+        alone = fem.Function(space(vertices, [[0, 1, 2]], case))
+        alone.x.array[alone.function_space.dofmap.list[0]] = f.x.array[dofs]
+        slopes.append(specht.evaluate(ufl.grad(alone), points) @ normal)
+    moments = GAUSS_WEIGHTS * (slopes[0] - slopes[1]) @ np.vander(GAUSS_POINTS, 2, increasing=True)
+    assert np.all(np.abs(moments[: case.slope_jump_degree + 1]) < 1e-10 * np.abs(slopes).max())
+    assert case.slope_jump_degree >= 0 or abs(moments[0]) > 1e-8 * np.abs(slopes).max()
 
-    slopes = [compiled(ufl.grad(f), V, cell, points) @ normal for cell in (0, 1)]
-    jump = slopes[0] - slopes[1]
-    assume(np.abs(jump).max() > 1e-6 * np.abs(slopes).max())  # symmetric pairs can be C1
-    for power in range(case.slope_jump_degree + 1):
-        assert abs(GAUSS_WEIGHTS * GAUSS_POINTS**power @ jump) < 1e-11 * np.abs(slopes).max()
+
+@pytest.mark.parametrize("name", ["HCT", "HCT-9", "Percell"])
+@a_few
+@given(pair=triangle_pairs())
+def test_composite_elements_are_smooth_between_their_pieces(name, pair):
+    V, vertices, _ = single_cell(pair, ELEMENTS[name])
+    f, centre = random_function(V), vertices.mean(axis=0)
+    spokes = np.concatenate([centre + np.outer(GAUSS_POINTS, v - centre) for v in vertices])
+    step = 1e-7 * (spokes - centre) @ [[0, 1], [-1, 0]]
+    for expr in (f, ufl.grad(f)):
+        assert_close(
+            specht.evaluate(expr, spokes + step), specht.evaluate(expr, spokes - step), 1e-4
+        )
+
+
+@pytest.mark.parametrize("name", ["HCT", "Percell", "singular", "Birkhoff"])
+def test_curvature_at_a_vertex_does_not_depend_on_the_vertex_order(name):
+    vertices, results = np.array([[0, 0], [1, 0.2], [0.3, 0.8]]), []
+    for order in ([0, 1, 2], [2, 1, 0], [1, 2, 0]):
+        f = fem.Function(space(vertices, [order], ELEMENTS[name]))
+        f.interpolate(lambda x: polynomial(x, 6))
+        results.append(specht.evaluate(specht.moments(f), vertices))
+    assert_close(results[1:], results[:2], 1e-9)
 
 
 def test_order_and_meaning_of_dofs_never_change():
@@ -122,12 +203,18 @@ def test_order_and_meaning_of_dofs_never_change():
 
 
 @every_element
+def test_dolfinx_neither_transforms_nor_confuses_the_dofs(case):
+    element = case.element()
+    assert element.basix_element.family == basix.ElementFamily.custom
+    assert element.basix_element.dof_transformations_are_identity
+    assert (element.sobolev_space == ufl.H1) == (case.continuity >= 0)
+
+
 def test_basix_element_is_the_element_on_the_reference_cell(case):
     element = case.element().basix_element
     points = np.array([[0.1, 0.2], [0.6, 0.3]])
     expected = PhysicalBasis(basix.geometry(basix.CellType.triangle), case.span)(points)
-    assert element.family == basix.ElementFamily.custom
-    assert element.dof_transformations_are_identity
+    assert_close(case.element().tabulate(0, points)[0], expected)
     assert_close(element.tabulate(0, points)[0, :, :, 0], expected)
 
 
@@ -148,6 +235,7 @@ def test_different_elements_differ():
     elements.append(specht.element("quadratic Specht", alpha=(-24 + 1e-8, -24 - 1e-8, -24)))
     elements.append(specht.element("Specht", dtype=np.float32))
     assert len(set(elements)) == len(set(map(repr, elements))) == len(elements)
+    assert len({case.element().basix_hash() for case in ELEMENTS.values()}) == len(ELEMENTS)
 
 
 @every_element

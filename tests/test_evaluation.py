@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from helpers import (
     COMM,
+    apply_vector,
     assert_close,
     cell_vertices,
     lagrange_copy,
     make_mesh,
-    owned,
     polynomial,
     random_function,
     uneven_grid,
@@ -33,9 +33,7 @@ EVERYWHERE = np.vstack(
 
 
 def load_on(form, f):
-    b = fem.assemble_vector(fem.form(form))
-    b.scatter_reverse(la.InsertMode.add)
-    return COMM.allreduce(owned(f) @ b.array[: len(owned(f))])
+    return apply_vector(fem.assemble_vector(fem.form(form)), f)
 
 
 @pytest.mark.parametrize("shape", [None, (2,)])

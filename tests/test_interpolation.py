@@ -4,8 +4,8 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
+from catalogue import ELEMENTS
 from helpers import (
-    ELEMENTS,
     assert_close,
     cell_vertices,
     lagrange_copy,

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from helpers import (
-    ELEMENTS,
     assert_close,
     bilaplacian,
     convergence_rates,
@@ -35,7 +34,6 @@ def measured_rates(case, support, exact):
     return convergence_rates(sizes, errors)
 
 
-@pytest.mark.parametrize("case", ELEMENTS.values(), ids=ELEMENTS)
 def test_rates_when_clamped(case):
     def exact(x, y):
         return (ufl.sin(ufl.pi * x) * ufl.sin(ufl.pi * y)) ** 2 + ufl.exp(x + y / 2)

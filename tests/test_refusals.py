@@ -30,7 +30,13 @@ def V(quadratic_space):
 @pytest.mark.parametrize(
     ("family", "options", "message"),
     [
-        ("Spect", {}, "quadratic Specht, Specht, Gao-Zhang-Wang"),
+        ("Spect", {}, "quadratic Specht, Specht, .* Gao-Zhang-Wang"),
+        ("TRUNC", {}, "Zienkiewicz.* trunc_form"),
+        ("Adini", {"order": 5}, "1, 2, 3 or 4"),
+        ("Adini", {"order": 2.5}, "1, 2, 3 or 4"),
+        ("Adini", {"cell": "triangle"}, "quadrilateral or interval or hexahedron"),
+        ("Argyris", {"degree": 7}, "5 or 6"),
+        ("HCT", {"degree": 2}, "Percell"),
         (None, {}, "Unknown element family"),
         ("quadratic Specht", {"alpha": (-24, -24, -24.001)}, "sum to -72"),
         ("quadratic Specht", {"alpha": (-36, -36)}, "three finite numbers"),

@@ -12,7 +12,8 @@ import ufl
 from ufl.algorithms.analysis import extract_arguments, has_type
 
 from . import backend
-from .swap import swap_to_parents
+from .rules import with_adapted_rules
+from .swap import plate_domains, swap_to_parents
 
 # By default FFCx rounds basis values within 1e-6 of 0 or 1, an error that derivatives magnify.
 _TABLE_TOLERANCES = {"table_rtol": 1e-14, "table_atol": 1e-14}
@@ -26,7 +27,7 @@ def prepare_form(form: ufl.Form, options: dict[str, Any] | None) -> tuple[ufl.Fo
             "differentiate their geometry-dependent basis. Use finite differences in the mesh "
             "coordinates, or write out the shape derivative's formula."
         )
-    swapped = swap_to_parents(form)
+    swapped = swap_to_parents(with_adapted_rules(form), plate_domains(form))
     options = _backend_options(swapped.arguments(), options)
     # The diagonal of T' A T needs the whole of A.
     options["specht_diagonal"] = options["part"] == "diagonal" and len(form.arguments()) == 2
@@ -40,7 +41,7 @@ def prepare_expression(
     expr: Any, points: np.ndarray, options: dict[str, Any] | None
 ) -> tuple[tuple[Any, np.ndarray], dict[str, Any]]:
     """The expression on the parent elements, and the FFCx options that wrap its kernel."""
-    swapped = swap_to_parents(expr)
+    swapped = swap_to_parents(expr, plate_domains(expr))
     options = _backend_options(extract_arguments(swapped), options)
     # FFCx keys its cache on repr(points), which drops digits and, for long arrays, points.
     options["specht_points"] = hashlib.sha256(points.tobytes()).hexdigest()

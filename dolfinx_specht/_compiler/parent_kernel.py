@@ -69,7 +69,8 @@ def _value_dofs(argument: Any) -> list[int]:
     element, _, _ = argument.terminal.ufl_element().get_component_element(argument.flat_component)
     if not isinstance(element, ParentElement):
         return []
-    return [index for index, dof in enumerate(element.definition.dofs) if not dof.directions]
+    dofs = enumerate(element.definition.parent_dofs)
+    return [i for i, dof in dofs if not dof.directions and np.isclose(sum(dof.weights), 1)]
 
 
 def _rounded(matrix: np.ndarray, rows: list[int], columns: list[int]) -> np.ndarray:
@@ -78,12 +79,14 @@ def _rounded(matrix: np.ndarray, rows: list[int], columns: list[int]) -> np.ndar
     Every cell repeats this matrix's error. On constants that error would act as an elastic
     foundation whose stiffness grows as h^-4.
     """
-    size = np.abs(matrix).max()
-    step = np.spacing(4 * size)  # small sums of its multiples are exact
+    sizes = np.abs(matrix)
+    for view, dofs in ((sizes, rows), (sizes.T, columns)):
+        view[dofs] = view[dofs].max(axis=0, initial=0)
+    step = np.spacing(16 * sizes)  # the same for entries that are summed, so that sums are exact
     matrix = np.round(matrix / step) * step
     for view, dofs in ((matrix, rows), (matrix.T, columns)):
         defect = view[dofs].sum(axis=0)
-        if dofs and np.abs(defect).max() < 1e-12 * size:
+        if dofs and np.abs(defect).max() < 1e-12 * sizes.max():
             view[dofs[0]] -= defect
     return matrix
 

@@ -1,13 +1,17 @@
 """Replace plate elements by their parents in a form or an expression."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import ufl
+import ufl.classes as nodes
 from ufl.algorithms.analysis import extract_type
+from ufl.algorithms.apply_geometry_lowering import apply_geometry_lowering
 from ufl.algorithms.map_integrands import map_integrand_dags
 from ufl.corealg.multifunction import MultiFunction
 
 from .._elements.composite import has_plate, with_parents
+from .boxes import BoxMesh
 
 
 class _Swap(MultiFunction):
@@ -17,14 +21,33 @@ class _Swap(MultiFunction):
     DOLFINx still packs by their position in the original form.
     """
 
-    def __init__(self, mapping: dict[Any, Any]):
+    def __init__(self, domains: dict[ufl.Mesh, ufl.Mesh]):
         super().__init__()
-        self._mapping = mapping
+        self._domains = domains
 
     expr = MultiFunction.reuse_if_untouched
 
-    def terminal(self, o: Any) -> Any:
-        return self._mapping.get(o, o)
+    def form_argument(self, o: Any) -> Any:
+        domain, element = o.ufl_function_space().ufl_domain(), o.ufl_element()
+        if domain not in self._domains and not has_plate(element):
+            return o
+        space = ufl.FunctionSpace(self._domains.get(domain, domain), with_parents(element))
+        if isinstance(o, ufl.Argument):
+            return ufl.Argument(space, o.number(), o.part())
+        return ufl.Coefficient(space, o.count())
+
+    def constant(self, o: Any) -> Any:
+        domain = self._domains.get(o.ufl_domain())
+        return o if domain is None else ufl.Constant(domain, o.ufl_shape, o.count())
+
+    def geometric_quantity(self, o: Any) -> Any:
+        domain = self._domains.get(ufl.domain.extract_unique_domain(o))
+        if domain is None:
+            return o
+        if isinstance(o, nodes.CellDiameter | nodes.Circumradius):
+            # With a constant Jacobian, UFL would use its formulas for a simplex.
+            return map_integrand_dags(self, apply_geometry_lowering(o))
+        return type(o)(domain)
 
 
 def plate_functions(ufl_object: Any) -> list[ufl.classes.FormArgument]:
@@ -36,14 +59,22 @@ def plate_functions(ufl_object: Any) -> list[ufl.classes.FormArgument]:
     return [f for f in functions if has_plate(f.ufl_element())]
 
 
-def swap_to_parents(ufl_object: Any) -> Any:
-    """The same form or expression on the parent elements, with all numbers and counts kept."""
-    mapping = {}
-    for f in plate_functions(ufl_object):
-        domain = f.ufl_function_space().ufl_domain()
-        space = ufl.FunctionSpace(domain, with_parents(f.ufl_element()))
-        if isinstance(f, ufl.Argument):
-            mapping[f] = ufl.Argument(space, f.number(), f.part())
-        else:
-            mapping[f] = ufl.Coefficient(space, f.count())
-    return map_integrand_dags(_Swap(mapping), ufl_object)
+def plate_domains(ufl_object: Any) -> set[ufl.Mesh]:
+    """The meshes of those."""
+    return {f.ufl_function_space().ufl_domain() for f in plate_functions(ufl_object)}
+
+
+def swap_to_parents(ufl_object: Any, affine: Iterable[ufl.Mesh]) -> Any:
+    """The same form or expression on the parent elements, with all numbers and counts kept.
+
+    Args:
+        ufl_object: The form or expression.
+        affine: The meshes that have been checked to consist of triangles or of boxes.
+    """
+    domains = {domain: BoxMesh(domain) for domain in affine if not domain.ufl_cell().is_simplex}
+    swapped = map_integrand_dags(_Swap(domains), ufl_object)
+    if isinstance(swapped, ufl.Form):
+        return ufl.Form(
+            [i.reconstruct(domain=domains.get(i.ufl_domain())) for i in swapped.integrals()]
+        )
+    return swapped

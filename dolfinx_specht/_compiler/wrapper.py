@@ -1,14 +1,16 @@
 """C code that computes ``A += T' A_parent(T w) T`` around a kernel for the parent elements."""
 
 from collections.abc import Sequence
+from functools import partial
 from math import prod
 from typing import Any
 
+import basix
 from ffcx.codegeneration.utils import dtype_to_c_type, dtype_to_scalar_dtype
 
 from .._elements.composite import Element, transformation
 from .._elements.definition import Row
-from .._elements.frame import VERTICES, Frame
+from .._elements.frame import Cell, Frame, axes
 from .tracing import Trace, c_code, equals
 
 _LARGEST_ON_STACK = 16384  # entries; an Expression's tensor grows with its number of points
@@ -37,8 +39,7 @@ class Wrapper:
         self._ir = ir
         self._scalar, self._real = _c_types(scalar_type)
         self._trace = Trace()
-        sides = 2 if ir.integral_type == "interior_facet" else 1
-        self._frames = [self._frame(side) for side in range(sides)]
+        self._sides = range(2 if ir.integral_type == "interior_facet" else 1)
 
     def body(
         self, kernel: str, arguments: Sequence[Element], *, copies: int = 1, diagonal: bool = False
@@ -74,18 +75,20 @@ class Wrapper:
             lines.append("free(parent_A);")
         return "\n".join(self._trace.statements(self._real) + lines)
 
-    def _frame(self, side: int) -> Frame:
+    def _frame(self, side: int, cell: Cell) -> Frame:
         # DOLFINx passes three coordinates for each vertex.
-        nodes = range(side * len(VERTICES), (side + 1) * len(VERTICES))
-        define = self._trace.define
-        return Frame([[define(f"coordinate_dofs[{3 * n + i}]") for i in range(2)] for n in nodes])
+        count, define = len(basix.geometry(cell)), self._trace.define
+        starts = range(3 * side * count, 3 * (side + 1) * count, 3)
+        return Frame(
+            cell, [[define(f"coordinate_dofs[{n + i}]") for i in axes(cell)] for n in starts]
+        )
 
     def _transformation(self, element: Element) -> tuple[list[Row], int]:
         """T over one cell, or over both cells of an interior facet."""
         rows: list[Row] = []
         width = 0
-        for frame in self._frames:
-            cell_rows, cell_width = transformation(element, frame)
+        for side in self._sides:
+            cell_rows, cell_width = transformation(element, partial(self._frame, side))
             rows += [{width + column: entry for column, entry in row.items()} for row in cell_rows]
             width += cell_width
         return rows, width

@@ -5,50 +5,85 @@ import numpy as np
 import basix
 
 from .definition import Definition
-from .frame import CELL
+from .spaces import PolynomialSpace
+
+_STAND_IN_DEGREE = 8
 
 
 def create_basix_element(
     definition: Definition, dtype: np.dtype
 ) -> basix.finite_element.FiniteElement:
-    """The element as it is on the reference cell.
+    """The element as it is on the reference cell, or a stand-in where Basix cannot hold that.
 
-    Basix ignores derivatives when it works out how DOFs behave under reflection of an edge, so
-    each DOF is given as weights on point values, exact for polynomials of the element's degree.
+    Basix holds polynomials only. It would also have DOLFINx flip odd DOFs by the vertex numbers,
+    whereas T orients them by the coordinates.
     """
-    degree = definition.space.degree
-    lagrange = basix.create_element(
-        basix.ElementFamily.P, CELL, degree, basix.LagrangeVariant.gll_warped
-    )
-    table = lagrange.tabulate(definition.order, definition.points)[..., 0]
-    weights = definition.apply_on_reference(definition.dofs, table)
+    space = definition.space
+    if isinstance(space, PolynomialSpace) and not any(dof.is_odd for dof in definition.dofs):
+        degree, (nodes, weights, basis) = space.degree, _on_reference(definition, space)
+    else:
+        degree, (nodes, weights, basis) = _STAND_IN_DEGREE, _stand_in(definition)
 
     points: list[list[np.ndarray]] = []
     matrices: list[list[np.ndarray]] = []
-    for dim, entities in enumerate(basix.topology(CELL)):
+    for dim, entities in enumerate(basix.topology(definition.cell)):
         points.append([])
         matrices.append([])
         for index in range(len(entities)):
             rows = weights[[dof.entity == (dim, index) for dof in definition.dofs]]
             used = np.abs(rows).max(axis=0, initial=0) > 1e-13 * np.abs(weights).max()
-            points[dim].append(np.array(lagrange.points[used], dtype=dtype, order="C"))
+            points[dim].append(np.array(nodes[used], dtype=dtype, order="C"))
             matrices[dim].append(np.array(rows[:, None, used, None], dtype=dtype, order="C"))
 
-    basis = (
-        definition.nodal_coefficients[:, : len(definition.dofs)].T @ definition.space.coefficients
-    )
+    # On a box, Basix counts the degree in each coordinate.
+    is_simplex = len(basix.geometry(definition.cell)) == definition.dim + 1
     return basix.create_custom_element(
-        CELL,
+        definition.cell,
         (),
         np.array(basis, dtype=dtype, order="C"),
         points,
         matrices,
         0,
         basix.MapType.identity,
-        basix.SobolevSpace.H1,
+        basix.SobolevSpace.H1 if definition.is_continuous else basix.SobolevSpace.L2,
         False,
-        definition.complete_degree,
+        definition.complete_degree // (1 if is_simplex else definition.dim),
         degree,
         basix.PolysetType.standard,
         dtype=dtype,
     )
+
+
+def _on_reference(definition: Definition, space: PolynomialSpace) -> tuple[np.ndarray, ...]:
+    """Points, the DOFs as weights on them, and the basis in orthonormal polynomials.
+
+    Basix ignores derivatives when it works out how DOFs behave under reflection of an edge, so
+    each DOF is given as weights on point values, exact for polynomials of the element's degree.
+    """
+    lagrange = basix.create_element(
+        basix.ElementFamily.P, space.cell, space.degree, basix.LagrangeVariant.gll_warped
+    )
+    table = lagrange.tabulate(definition.order, definition.points)[..., 0]
+    basis = definition.nodal_coefficients @ definition.reference_transformation()
+    weights = definition.apply_on_reference(definition.dofs, table)
+    return lagrange.points, weights, basis.T @ space.coefficients
+
+
+def _stand_in(definition: Definition) -> tuple[np.ndarray, ...]:
+    """The same for an unrelated element that has the same number of DOFs on each entity."""
+    lattice = basix.create_lattice(
+        definition.cell,
+        _STAND_IN_DEGREE,
+        basix.LatticeType.gll,
+        True,
+        basix.LatticeSimplexMethod.warp,
+    )
+    # Basix tries the reflection x <-> y on edge 0, which leaves points on the diagonal in place.
+    on_diagonal = np.isclose(*lattice.T)
+    sources = iter(lattice[~on_diagonal]), iter(lattice[on_diagonal])
+    points = np.array([next(sources[dof.entity == (1, 0)]) for dof in definition.dofs])
+    basis = PolynomialSpace(degree=_STAND_IN_DEGREE).tabulate(0, points)[0]
+    # Not 1, or DOLFINx would take the DOFs for point values; and its own for each element,
+    # because DOLFINx tells elements apart by Basix's hash.
+    weight = 2 + int(definition.digest(), 16) / 16**16
+    return points, weight * np.eye(len(points)), basis

@@ -1,12 +1,12 @@
 """Plate elements inside blocked and mixed elements."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import basix.ufl
 
 from .definition import Row
-from .frame import Frame
+from .frame import Cell, Frame
 from .ufl_elements import ParentElement, PlateElement
 
 Element = Any  # any element of basix.ufl
@@ -22,6 +22,11 @@ def scalar_plate(element: Element) -> PlateElement | None:
     if isinstance(element, basix.ufl._BlockedElement):
         element = element.sub_elements[0]
     return element if isinstance(element, PlateElement) else None
+
+
+def plate_parts(element: Element) -> list[PlateElement]:
+    """The scalar plate elements that an element consists of."""
+    return [plate for part in unmixed_parts(element) if (plate := scalar_plate(part)) is not None]
 
 
 def with_parents(element: Element) -> Element:
@@ -46,10 +51,10 @@ def unmixed_parts(element: Element) -> Iterator[Element]:
         yield element
 
 
-def transformation(element: Element, frame: Frame) -> tuple[list[Row], int]:
+def transformation(element: Element, frame: Callable[[Cell], Frame]) -> tuple[list[Row], int]:
     """The rows of T and its number of columns, for a result of ``with_parents``.
 
-    T is the identity on every part that is not a parent.
+    T is the identity on every part that is not a parent. ``frame`` is called for the others only.
     """
     rows: list[Row] = []
     columns = 0
@@ -59,7 +64,7 @@ def transformation(element: Element, frame: Frame) -> tuple[list[Row], int]:
             block_size = part.block_size
             rows += [
                 {columns + block_size * column + component: entry for column, entry in row.items()}
-                for row in scalar.definition.transformation(frame)
+                for row in scalar.definition.transformation(frame(scalar.definition.cell))
                 for component in range(block_size)
             ]
             columns += block_size * len(scalar.definition.dofs)

@@ -5,14 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
-from itertools import product
-from math import prod
 
 import numpy as np
 
-from .frame import REFERENCE, Direction, Frame, Number
+from .frame import Direction, Frame, Number, dimension, dot, reference_frame
 from .functionals import Functional
-from .spaces import PolynomialSpace, jets_from_table
+from .spaces import Space, jets_from_table
 
 # A row of a sparse matrix: the nonzero entries by column.
 Row = dict[int, Number]
@@ -26,47 +24,48 @@ class Definition:
 
     Attributes:
         space: The parent space.
-        dofs: The element's DOFs, ordered by entity.
+        dofs: The element's DOFs, by entity and otherwise in the order given.
         constraints: Functionals that vanish on every physical cell.
         complete_degree: The largest k for which the element holds all polynomials of degree k.
+        is_continuous: Whether its functions are continuous across cells.
+        warning: Why the plain plate form does not converge with it, if that is so.
+        parent_dofs: The DOFs, then the constraints.
         order: The highest derivative that a functional takes.
         points: All reference points that the functionals use, each once.
     """
 
     def __init__(
         self,
-        space: PolynomialSpace,
+        space: Space,
         dofs: Sequence[Functional],
         *,
         constraints: Sequence[Functional] = (),
         complete_degree: int,
+        is_continuous: bool = True,
+        warning: str = "",
     ):
-        self.space = space
-        self.dofs = tuple(dofs)
+        self.space, self.cell, self.dim = space, space.cell, dimension(space.cell)
+        self.dofs = tuple(sorted(dofs, key=lambda dof: dof.entity))
         self.constraints = tuple(constraints)
         self.complete_degree = complete_degree
+        self.is_continuous, self.warning = is_continuous, warning
 
-        self._functionals = self.dofs + self.constraints
-        self.order = max(len(f.directions) for f in self._functionals)
-        distinct = dict.fromkeys(point for f in self._functionals for point in f.points)
+        self.parent_dofs = self.dofs + self.constraints + self._further_parent_dofs()
+        self.order = max(len(f.directions) for f in self.parent_dofs)
+        distinct = dict.fromkeys(point for f in self.parent_dofs for point in f.points)
         self._point_index = {point: index for index, point in enumerate(distinct)}
         self.points = np.array(list(distinct))
 
-        spanning = space.tabulate(self.order, self.points)
-        self.nodal_coefficients = np.linalg.inv(
-            self.apply_on_reference(self._functionals, spanning)
-        )
+        self.nodal_coefficients = _inverse(self.parent_dofs_of(space))
         self._in_parent_dofs = cache(self._expand_in_parent_dofs)
 
-    @property
-    def parent_dim(self) -> int:
-        """Dimension of the parent space."""
-        return len(self._functionals)
+    def _further_parent_dofs(self) -> tuple[Functional, ...]:
+        return ()
 
     def digest(self) -> str:
         """A digest of all that a compiled kernel takes from this element."""
         functionals = repr((self.dofs, self.constraints)).encode()
-        return hashlib.sha256(functionals + self.space.coefficients.tobytes()).hexdigest()[:16]
+        return hashlib.sha256(functionals + self.space.key).hexdigest()[:16]
 
     def tabulate_parent(self, nderivs: int, points: np.ndarray) -> np.ndarray:
         """The parent's nodal basis, indexed by derivative, point and function."""
@@ -90,51 +89,94 @@ class Definition:
             at = [self._point_index[point] for point in f.points]
             result = np.einsum("p,cp...->...c", f.weights, jets[len(f.directions)][:, at])
             for direction in f.directions:
-                x, y = frame.vector(direction, f.entity[1])
-                result = result[..., 0, :] * x + result[..., 1, :] * y
-            results.append(result.T)
+                result = dot(
+                    tuple(np.moveaxis(result, -2, 0)), frame.vector(direction, f.entity[1])
+                )
+            results.append((_sign(f, frame) * result).T)
         return np.stack(results, axis=1)
 
     def apply_on_reference(
         self, functionals: Sequence[Functional], table: np.ndarray
     ) -> np.ndarray:
         """The matrix of functionals (rows) on functions that are tabulated at ``self.points``."""
-        jets = [jet[np.newaxis] for jet in jets_from_table(table, self.order)]
-        return self.apply(functionals, REFERENCE, jets)[0]
+        jets = [jet[np.newaxis] for jet in jets_from_table(table, self.order, self.dim)]
+        return self.apply(functionals, reference_frame(self.cell), jets)[0]
+
+    def parent_dofs_of(self, space: Space) -> np.ndarray:
+        """The matrix of the parent's DOFs (rows) on the functions that span a space."""
+        return self.apply_on_reference(self.parent_dofs, space.tabulate(self.order, self.points))
 
     def transformation(self, frame: Frame) -> list[Row]:
         """The rows of T, which gives the parent's DOFs from the element's on a physical cell.
 
         The chain rule splits each parent DOF into physical functionals. Each of those is a DOF,
         a constraint (hence zero) or purely tangential. A tangential one is the same on every
-        cell, so it is a fixed combination of parent DOFs whose rows are already known.
+        cell, so it is a fixed combination of other parent DOFs, whose rows come first.
         """
-        rows: list[Row] = []
-        for f in self._functionals:
-            row: Row = {}
-            images = [frame.push_forward(d, f.entity[1]).items() for d in f.directions]
-            for choice in product(*images):
-                factor = prod((weight for _, weight in choice), start=1.0)
-                part = replace(f, directions=tuple(sorted(d for d, _ in choice)))
-                if part in self.dofs:
-                    _add_scaled(row, factor, {self.dofs.index(part): 1.0})
-                elif part not in self.constraints:
-                    for index, weight in self._in_parent_dofs(part).items():
-                        _add_scaled(row, factor * weight, rows[index])
-            rows.append(row)
-        return rows
+        columns = {dof: index for index, dof in enumerate(self.dofs)}
+        rows: dict[Functional, Row] = {}
 
-    def _expand_in_parent_dofs(self, tangential: Functional) -> dict[int, float]:
+        def row_of(f: Functional, waiting: tuple[Functional, ...] = ()) -> Row:
+            if f in waiting:
+                raise ValueError(
+                    "The DOFs on an edge and at its ends do not fix the slope along it, so the "
+                    "element cannot be mapped between cells. Add values on the edges."
+                )
+            if f not in rows:
+                row: Row = {}
+                for directions, factor in frame.chain_rule(f.directions, f.entity[1]):
+                    part = replace(f, directions=directions)
+                    if part in columns:
+                        sign = _sign(f, frame) * _sign(f, reference_frame(self.cell))
+                        add_scaled(row, factor, {columns[part]: sign})
+                    elif part not in self.constraints:
+                        for other, weight in self._in_parent_dofs(part).items():
+                            add_scaled(row, factor * weight, row_of(other, (*waiting, f)))
+                rows[f] = row
+            return rows[f]
+
+        return [row_of(f) for f in self.dofs + self.constraints]
+
+    def reference_transformation(self) -> np.ndarray:
+        """T on the reference cell, as a dense matrix."""
+        rows = self.transformation(reference_frame(self.cell))
+        return np.array([[row.get(j, 0.0) for j in range(len(self.dofs))] for row in rows])
+
+    def _expand_in_parent_dofs(self, tangential: Functional) -> dict[Functional, float]:
         if set(tangential.directions) != {Direction.TANGENT}:
-            raise ValueError(f"The DOFs are not closed under affine maps: {tangential} is missing.")
+            missing = "".join(d.name.lower() for d in tangential.directions)
+            raise ValueError(
+                "An affine map mixes all derivatives of one order at a point, so they must all be "
+                f"DOFs or all be constraints. Add the derivative {missing!r}."
+            )
         basis = self.tabulate_parent(self.order, self.points)
         weights = map(_without_round_off, self.apply_on_reference([tangential], basis)[0])
-        return {index: weight for index, weight in enumerate(weights) if weight != 0}
+        return {f: weight for f, weight in zip(self.parent_dofs, weights, strict=True) if weight}
 
 
-def _add_scaled(row: Row, factor: Number, other: Row) -> None:
+def add_scaled(row: Row, factor: Number, other: Row) -> None:
+    """Add a multiple of one row to another."""
     for column, entry in other.items():
         row[column] = row.get(column, 0.0) + factor * entry
+
+
+def _sign(f: Functional, frame: Frame) -> Number:
+    return frame.orientations[f.entity[1]] if f.is_odd else 1.0
+
+
+def _inverse(vandermonde: np.ndarray) -> np.ndarray:
+    functionals, functions = vandermonde.shape
+    if functionals != functions:
+        raise ValueError(
+            f"The space has {functions} functions, but the DOFs and constraints number "
+            f"{functionals}. Make the two agree."
+        )
+    if not np.linalg.cond(vandermonde) < 1e10:
+        raise ValueError(
+            "The DOFs and constraints are not unisolvent on the space, or its functions are not "
+            "independent. Change either, so that only zero has all of them zero."
+        )
+    return np.linalg.inv(vandermonde)
 
 
 def _without_round_off(value: float) -> float:

@@ -1,15 +1,20 @@
 """The linear functionals from which elements take their DOFs and constraints."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
+from numpy.polynomial import legendre
 
 import basix
 
-from .frame import AXES, EDGES, VERTICES, Direction
+from .frame import EDGES, INTERVAL, TRIANGLE, Cell, Direction, Directions, axes
 
-# Well beyond any element's degree, so that edge means of smooth data are accurate too.
-_EDGE_QUADRATURE_DEGREE = 11
+# Well beyond any element's degree, so that means of smooth data are accurate too.
+_QUADRATURE_DEGREE = 11
+SLOPE = (Direction.NORMAL,)
 
 
 @dataclass(frozen=True)
@@ -21,46 +26,84 @@ class Functional:
         points: Reference coordinates.
         weights: One for each point.
         directions: One for each differentiation, in ascending order.
+        is_odd: Whether the weights change sign when the edge is reversed. They then hold for an
+            edge of orientation 1, so that both of its cells mean the same functional.
     """
 
     entity: tuple[int, int]
     points: tuple[tuple[float, ...], ...]
     weights: tuple[float, ...]
-    directions: tuple[Direction, ...] = ()
+    directions: Directions = ()
+    is_odd: bool = False
 
 
-def vertex_jets() -> list[Functional]:
-    """The value, the x slope and the y slope, vertex by vertex."""
+def at_vertices(derivatives: Sequence[Directions], cell: Cell = TRIANGLE) -> list[Functional]:
+    """The given derivatives at each vertex."""
     return [
         Functional((0, index), (tuple(vertex),), (1.0,), directions)
-        for index, vertex in enumerate(VERTICES)
-        for directions in [(), *((axis,) for axis in AXES)]
+        for index, vertex in enumerate(basix.geometry(cell).tolist())
+        for directions in derivatives
     ]
+
+
+def vertex_jets(order: int = 1, cell: Cell = TRIANGLE) -> list[Functional]:
+    """All derivatives up to an order at each vertex: w, w_x, w_y, w_xx, w_xy, w_yy and so on."""
+    derivatives = [combinations_with_replacement(axes(cell), k) for k in range(order + 1)]
+    return at_vertices([directions for group in derivatives for directions in group], cell)
+
+
+def on_edges(positions: Any, weights: Any, directions: Directions = ()) -> list[Functional]:
+    """A weighted sum over positions from 0 to 1, on each edge of a triangle."""
+    moments = np.abs(weights @ legendre.legvander(2 * np.array(positions) - 1, 2 * len(positions)))
+    is_odd, is_even = (moments[start::2].max() <= 1e-12 * moments.max() for start in (0, 1))
+    if is_odd == is_even:
+        raise ValueError(
+            "An edge functional must be nonzero, and symmetric or antisymmetric about the "
+            "midpoint. Replace a pair of mirror images by their sum and their difference."
+        )
+    vertices = basix.geometry(TRIANGLE)
+    return [
+        Functional(
+            (1, index),
+            tuple(tuple(((1 - s) * vertices[a] + s * vertices[b]).tolist()) for s in positions),
+            tuple(map(float, weights)),
+            directions,
+            bool(is_odd),
+        )
+        for index, (a, b) in enumerate(EDGES)
+    ]
+
+
+def edge_moments(degree: int, directions: Directions = ()) -> list[Functional]:
+    """Each edge's mean of the product with the Legendre polynomial of a degree, such as 2s - 1."""
+    positions, weights = mean_rule(INTERVAL)
+    polynomial = legendre.Legendre.basis(degree, domain=(0, 1))
+    return on_edges(positions[:, 0], weights * polynomial(positions[:, 0]), directions)
 
 
 def mean_slopes() -> list[Functional]:
     """The mean of the normal slope over each edge."""
-    return _edge_slopes(*_edge_quadrature())
+    return edge_moments(0, SLOPE)
 
 
 def trapezoid_defects() -> list[Functional]:
     """Each edge's mean normal slope, less the average of the normal slopes at its ends."""
-    positions, weights = _edge_quadrature()
-    return _edge_slopes([*positions, 0.0, 1.0], [*weights, -0.5, -0.5])
+    positions, weights = mean_rule(INTERVAL)
+    return on_edges([*positions[:, 0], 0.0, 1.0], [*weights, -0.5, -0.5], SLOPE)
 
 
-def _edge_quadrature() -> tuple[list[float], list[float]]:
-    points, weights = basix.make_quadrature(basix.CellType.interval, _EDGE_QUADRATURE_DEGREE)
-    return np.ravel(points).tolist(), np.ravel(weights).tolist()
+def in_cell(points: Any, weights: Any, directions: Directions = ()) -> list[Functional]:
+    """A weighted sum over reference points inside a triangle."""
+    points = tuple(map(tuple, np.asarray(points, dtype=float).tolist()))
+    return [Functional((2, 0), points, tuple(map(float, weights)), directions)]
 
 
-def _edge_slopes(positions: list[float], weights: list[float]) -> list[Functional]:
-    return [
-        Functional(
-            (1, index),
-            tuple(tuple((1 - s) * VERTICES[a] + s * VERTICES[b]) for s in positions),
-            tuple(weights),
-            (Direction.NORMAL,),
-        )
-        for index, (a, b) in enumerate(EDGES)
-    ]
+def at_centroid(directions: Directions = ()) -> list[Functional]:
+    """The value or a derivative at a triangle's centroid."""
+    return in_cell([(1 / 3, 1 / 3)], [1.0], directions)
+
+
+def mean_rule(cell: Cell) -> tuple[np.ndarray, np.ndarray]:
+    """Points and weights for the mean over a reference cell."""
+    points, weights = basix.make_quadrature(cell, _QUADRATURE_DEGREE)
+    return points, weights / basix.cell.volume(cell)

@@ -7,21 +7,44 @@ from copy import deepcopy
 from functools import partial
 from typing import Any
 
-import numpy as np
 import numpy.typing as npt
 
 import basix.ufl
 import ufl
 
 from .definition import Definition
-from .families.quadratic_specht import quadratic_specht
-from .families.specht import specht
-from .frame import CELL
-from .ufl_elements import PlateElement
+from .families import argyris, boxes, classical, hsieh_clough_tocher, rational, shih_gao, specht
+from .families.quadratic_specht import quadratic_specht, reduced_gao_zhang_wang
+from .frame import HEXAHEDRON, INTERVAL, QUADRILATERAL, TRIANGLE
+from .ufl_elements import plate_element
 
 _FAMILIES: dict[str, Callable[..., Definition]] = {
     "quadratic Specht": quadratic_specht,
-    "Specht": specht,
+    "Specht": specht.specht,
+    "reduced Gao-Zhang-Wang": reduced_gao_zhang_wang,
+    "Shih-Gao": shih_gao.shih_gao,
+    "reduced Shih-Gao": shih_gao.reduced_shih_gao,
+    "Zienkiewicz": classical.zienkiewicz,
+    "Morley": classical.morley,
+    "Fraeijs de Veubeke": classical.fraeijs_de_veubeke,
+    "Hermite": classical.hermite,
+    "Adini": boxes.adini,
+    "Bogner-Fox-Schmit": boxes.bogner_fox_schmit,
+    "Argyris": argyris.argyris,
+    "Bell": argyris.bell,
+    "HCT": hsieh_clough_tocher.hct,
+    "reduced HCT": hsieh_clough_tocher.reduced_hct,
+    "singular Zienkiewicz": rational.singular_zienkiewicz,
+    "reduced singular Zienkiewicz": rational.reduced_singular_zienkiewicz,
+    "Birkhoff-Mansfield": rational.birkhoff_mansfield,
+    "reduced Birkhoff-Mansfield": rational.reduced_birkhoff_mansfield,
+}
+# The cells of the families that are not for triangles alone, with the default first. Where there
+# are several, the family's function takes the cell.
+_CELLS = {
+    "Hermite": (TRIANGLE, INTERVAL),
+    "Adini": (QUADRILATERAL, INTERVAL, HEXAHEDRON),
+    "Bogner-Fox-Schmit": (QUADRILATERAL,),
 }
 # Other names for a family with its default parameters.
 _ALIASES = {"Gao-Zhang-Wang": "quadratic Specht"}
@@ -48,7 +71,8 @@ def element(
         shape: Value shape, for a vector or tensor of plate fields.
         dtype: The type of the mesh coordinates. Defaults to float64.
         **parameters: The family's own. The quadratic Specht triangle takes ``alpha``: three
-            numbers that sum to -72, by default (-24, -24, -24).
+            numbers that sum to -72, by default (-24, -24, -24). Adini takes ``order``, from 1 to 4
+            and by default 2. Argyris takes ``degree`` 5 or 6, and HCT ``degree`` 3 or 4.
 
     Returns:
         A UFL element.
@@ -57,31 +81,31 @@ def element(
     canonical = _ALIASES.get(name, name)
     define = _FAMILIES[canonical]
     accepted = [] if name in _ALIASES else list(inspect.signature(define).parameters)
+    accepted = [parameter for parameter in accepted if parameter != "cell"]
     if unknown := sorted(set(parameters) - set(accepted)):
         raise ValueError(
             f"The {name} element has no parameter {unknown[0]!r}; it takes "
             f"{', '.join(accepted) or 'none'}."
         )
-    if cell is not None and (cell_name := _cell_name(cell)) != CELL.name:
-        raise ValueError(f"The {name} element needs {CELL.name} cells, not {cell_name!r}.")
-    dtype = np.dtype(np.float64 if dtype is None else dtype)
-    if dtype not in (np.float32, np.float64):
-        raise ValueError(
-            f"dtype is the type of the mesh coordinates, float32 or float64, not {dtype}. "
-            "Complex problems use a real element too."
-        )
-    if shape is not None and not _is_shape(shape):
-        raise ValueError(f"shape must be a tuple of positive integers, not {shape!r}.")
+    cells = {known.name: known for known in _CELLS.get(canonical, (TRIANGLE,))}
+    cell = next(iter(cells)) if cell is None else _cell_name(cell)
+    if cell not in cells:
+        raise ValueError(f"The {name} element needs {' or '.join(cells)} cells, not {cell!r}.")
 
-    recreate = partial(element, canonical, dtype=dtype.name, **deepcopy(parameters))
-    scalar = PlateElement(canonical, define(**parameters), dtype, recreate)
-    return basix.ufl.blocked_element(scalar, tuple(map(int, shape))) if shape else scalar
+    definition = define(cells[cell], **parameters) if len(cells) > 1 else define(**parameters)
+    recreate = partial(element, canonical, cell, **deepcopy(parameters))
+    return plate_element(canonical, definition, recreate, shape, dtype)
 
 
 def _spelled_out(family: str) -> str:
     def key(name: str) -> str:
         return re.sub(r"[\W_]", "", name).casefold()
 
+    if isinstance(family, str) and key(family) == "trunc":
+        raise ValueError(
+            "TRUNC is a bilinear form, not an element. Use element('Zienkiewicz') with trunc_form "
+            "in place of bending_form."
+        )
     names = [*_FAMILIES, *_ALIASES]
     for name in names:
         if isinstance(family, str) and key(family) == key(name):
@@ -92,9 +116,3 @@ def _spelled_out(family: str) -> str:
 def _cell_name(cell: Any) -> str:
     """The name of a cell given as a string or as a UFL, Basix or DOLFINx cell type."""
     return cell.cellname if isinstance(cell, ufl.Cell) else getattr(cell, "name", cell)
-
-
-def _is_shape(shape: Any) -> bool:
-    return isinstance(shape, tuple | list) and all(
-        isinstance(n, int | np.integer) and n > 0 for n in shape
-    )

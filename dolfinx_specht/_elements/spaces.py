@@ -1,31 +1,61 @@
-"""Polynomial spaces on the reference triangle, spanned in barycentric coordinates."""
+"""Function spaces on a reference cell, and the polynomial ones among them."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 import basix
 
-from .frame import CELL
+from .frame import TRIANGLE, Cell
+from .quadrature import Regularity
 
-Barycentric = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+# A function of (l1, l2, l3) on a triangle, and of the reference coordinates on a box.
+ShapeFunction = Callable[..., Any]
 
 
-class PolynomialSpace:
-    """The span of independent polynomials, each a function of (l1, l2, l3).
+class Space(ABC):
+    """The span of independent functions.
 
     Attributes:
-        degree: The highest degree among them.
+        cell: The reference cell.
+        degree: Their highest degree, piece by piece; on a box, in any one coordinate.
+        key: Bytes that tell this space from all others.
+        regularity: What a quadrature rule must allow for.
+    """
+
+    cell: Cell = TRIANGLE
+    degree: int
+    key: bytes
+    regularity: Regularity
+
+    @abstractmethod
+    def tabulate(self, nderivs: int, points: np.ndarray) -> np.ndarray:
+        """The spanning functions, indexed by derivative (in Basix's order), point and function."""
+
+
+class PolynomialSpace(Space):
+    """The span of the given polynomials, or of all polynomials of a degree.
+
+    Attributes:
         coefficients: One row for each, in Basix's orthonormal polynomials.
     """
 
-    def __init__(self, span: Sequence[Barycentric], degree: int):
-        self.degree = degree
-        points, weights = basix.make_quadrature(CELL, 2 * degree)
-        x, y = np.transpose(points)
-        values = np.array([f(1 - x - y, x, y) for f in span])
-        self.coefficients = (values * weights) @ self._orthonormal(0, points)[0].T
+    regularity = Regularity.POLYNOMIAL
+
+    def __init__(
+        self, span: Sequence[ShapeFunction] | None = None, *, degree: int, cell: Cell = TRIANGLE
+    ):
+        self.cell, self.degree = cell, degree
+        points, weights = basix.make_quadrature(cell, 2 * degree)
+        orthonormal = self._orthonormal(0, points)[0]
+        if span is None:
+            self.coefficients = np.eye(len(orthonormal))
+        else:
+            self.coefficients = (sample(span, points, cell) * weights) @ orthonormal.T
+        self.key = self.coefficients.tobytes()
 
     def tabulate(self, nderivs: int, points: np.ndarray) -> np.ndarray:
         """The spanning functions, indexed by derivative (in Basix's order), point and function."""
@@ -34,23 +64,41 @@ class PolynomialSpace:
     def _orthonormal(self, nderivs: int, points: np.ndarray) -> np.ndarray:
         points = np.ascontiguousarray(points, dtype=np.float64)
         return basix.polynomials.tabulate_polynomial_set(
-            CELL, basix.PolysetType.standard, self.degree, nderivs, points
+            self.cell, basix.PolysetType.standard, self.degree, nderivs, points
         )
 
 
-def cyclic(f: Barycentric) -> list[Barycentric]:
+def barycentric(X: np.ndarray) -> np.ndarray:
+    """Barycentric coordinates of points in the reference triangle, along the last axis."""
+    return np.concatenate([1 - X.sum(axis=-1, keepdims=True), X], axis=-1)
+
+
+def sample(span: Sequence[ShapeFunction], points: np.ndarray, cell: Cell = TRIANGLE) -> np.ndarray:
+    """Values indexed by function and point."""
+    coordinates = (barycentric(points) if cell == TRIANGLE else points).T
+    return np.array([np.broadcast_to(f(*coordinates), len(points)) for f in span])
+
+
+def cyclic(f: ShapeFunction) -> list[ShapeFunction]:
     """The three functions f(l_i, l_j, l_k), for (i, j, k) a cyclic shift of (1, 2, 3)."""
     return [f, lambda a, b, c: f(b, c, a), lambda a, b, c: f(c, a, b)]
 
 
 QUADRATICS = cyclic(lambda i, j, k: i) + cyclic(lambda i, j, k: j * k)
 ZIENKIEWICZ = QUADRATICS + cyclic(lambda i, j, k: j * k * (j - k))
+# The quartics that are cubic on each edge.
+CUBIC_TRACES = ZIENKIEWICZ + cyclic(lambda i, j, k: i * i * j * k)
 
 
-def jets_from_table(table: np.ndarray, order: int) -> list[np.ndarray]:
-    """Regroup a Basix table by derivative order; entry k gains k trailing axes of length 2."""
+def derivative_index(directions: Sequence[int], dim: int) -> int:
+    """The row of a Basix table for one differentiation along each of the given axes."""
+    return basix.index(*(directions.count(axis) for axis in range(dim)))
+
+
+def jets_from_table(table: np.ndarray, order: int, dim: int) -> list[np.ndarray]:
+    """Regroup a Basix table by derivative order; entry k gains k trailing axes of length dim."""
     jets = []
     for k in range(order + 1):
-        rows = [basix.index(axes.count(0), axes.count(1)) for axes in product(range(2), repeat=k)]
-        jets.append(np.moveaxis(table[rows], 0, -1).reshape(table.shape[1:] + (2,) * k))
+        rows = [derivative_index(axes, dim) for axes in product(range(dim), repeat=k)]
+        jets.append(np.moveaxis(table[rows], 0, -1).reshape(table.shape[1:] + (dim,) * k))
     return jets

@@ -1,9 +1,11 @@
 """The UFL element that users hold, and the parent that FFCx compiles in its place."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
+import numpy.typing as npt
 
 import basix.ufl
 import ufl
@@ -17,6 +19,32 @@ _definitions: dict[int, Definition] = {}
 def definition_by_hash(basix_hash: int) -> Definition | None:
     """The plate element, if any, behind a Basix element: all that DOLFINx's C++ objects keep."""
     return _definitions.get(basix_hash)
+
+
+def plate_element(
+    name: str,
+    definition: Definition,
+    recreate: Callable[..., Any],
+    shape: tuple[int, ...] | None,
+    dtype: npt.DTypeLike | None,
+) -> basix.ufl._ElementBase:
+    """The scalar or blocked UFL element. ``recreate(dtype=...)`` makes the scalar one again."""
+    dtype = np.dtype(np.float64 if dtype is None else dtype)
+    if dtype not in (np.float32, np.float64):
+        raise ValueError(
+            f"dtype is the type of the mesh coordinates, float32 or float64, not {dtype}. "
+            "Complex problems use a real element too."
+        )
+    if shape is not None and not _is_shape(shape):
+        raise ValueError(f"shape must be a tuple of positive integers, not {shape!r}.")
+    scalar = PlateElement(name, definition, dtype, partial(recreate, dtype=dtype.name))
+    return basix.ufl.blocked_element(scalar, tuple(map(int, shape))) if shape else scalar
+
+
+def _is_shape(shape: Any) -> bool:
+    return isinstance(shape, tuple | list) and all(
+        isinstance(n, int | np.integer) and n > 0 for n in shape
+    )
 
 
 class _Unmapped(ufl.pullback.AbstractPullback):
@@ -45,6 +73,13 @@ class _Unmapped(ufl.pullback.AbstractPullback):
 class _Element(basix.ufl._BasixElement):
     """Compared by repr, which also keys FFCx's cache: a Basix element alone does not fix T."""
 
+    definition: Definition
+
+    @property
+    def embedded_superdegree(self) -> int:
+        """The degree from which UFL estimates an integrand's."""
+        return self.definition.space.degree
+
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and repr(other) == repr(self)
 
@@ -59,7 +94,7 @@ class PlateElement(_Element):
         self, name: str, definition: Definition, dtype: np.dtype, recreate: Callable[[], Any]
     ):
         super().__init__(create_basix_element(definition, dtype))
-        self.definition = definition
+        self.name, self.definition = name, definition
         self._recreate = recreate
         key = f"{definition.digest()}-{self.basix_hash():x}"
         self._repr = f"dolfinx_specht element ({name}, {dtype}, {key})"
@@ -69,6 +104,11 @@ class PlateElement(_Element):
 
     def __reduce__(self) -> tuple[Callable[[], Any], tuple[()]]:
         return self._recreate, ()
+
+    def tabulate(self, nderivs: int, points: np.ndarray) -> np.ndarray:
+        """The basis on the reference cell, indexed by derivative, point and function."""
+        parent_basis = self.definition.tabulate_parent(nderivs, points)
+        return (parent_basis @ self.definition.reference_transformation()).astype(self.dtype)
 
     @property
     def _wcoeffs(self) -> NoReturn:
@@ -94,7 +134,7 @@ class ParentElement(_Element):
     @property
     def dim(self) -> int:
         """Number of parent DOFs."""
-        return self.definition.parent_dim
+        return len(self.definition.parent_dofs)
 
     def get_component_element(self, flat_component: int) -> tuple["ParentElement", int, int]:
         """A scalar element is its own only component, with offset 0 and stride 1."""

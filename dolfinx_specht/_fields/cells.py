@@ -1,4 +1,4 @@
-"""The geometry and DOF indices of a batch of cells, and the checks on a mesh."""
+"""The geometry and DOF indices of a batch of cells."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+import basix
 import ufl
 from dolfinx import default_scalar_type, fem, la, mesh
 
-from .._elements.frame import CELL, EDGES, Frame
+from .._elements.frame import AXIS_ENDS, TRIANGLE, Cell, Frame
+from .._elements.spaces import barycentric, jets_from_table
 
 _BATCH = 4096  # cells at a time, which bounds the memory of all intermediate arrays
 
@@ -75,23 +77,23 @@ def mesh_of(expr: Any) -> mesh.Mesh:
 
 
 class Cells:
-    """Straight triangles in the plane, in double precision whatever the mesh's type."""
+    """Triangles or boxes with a constant Jacobian, in double precision whatever the mesh's type."""
 
     def __init__(self, msh: mesh.Mesh, indices: np.ndarray):
-        self.indices = indices
+        self.indices, self.type, self.dim = indices, msh.basix_cell(), msh.topology.dim
         nodes = msh.geometry.dofmaps[0][indices]
-        self.vertices = msh.geometry.x[nodes, :2].astype(np.float64)  # cell, vertex, axis
-        self._epsilon = np.finfo(msh.geometry.x.dtype).eps
+        self.vertices = msh.geometry.x[nodes, : self.dim].astype(np.float64)  # cell, vertex, axis
+        self.epsilon = np.finfo(msh.geometry.x.dtype).eps
 
     @cached_property
     def frame(self) -> Frame:
         """The DOF directions, with one entry for each cell."""
-        return Frame(self.vertices.transpose(1, 2, 0))
+        return Frame(self.type, self.vertices.transpose(1, 2, 0))
 
     @cached_property
     def jacobian(self) -> np.ndarray:
         """Indexed by cell, physical axis and reference axis."""
-        return (self.vertices[:, 1:] - self.vertices[:, :1]).transpose(0, 2, 1)
+        return (self.vertices[:, AXIS_ENDS[: self.dim]] - self.vertices[:, :1]).transpose(0, 2, 1)
 
     @cached_property
     def inverse_jacobian(self) -> np.ndarray:
@@ -101,76 +103,66 @@ class Cells:
     @cached_property
     def scale(self) -> np.ndarray:
         """The magnitude of the Jacobian's determinant."""
-        J = self.jacobian
-        return np.abs(J[:, 0, 0] * J[:, 1, 1] - J[:, 0, 1] * J[:, 1, 0])
+        return np.abs(np.linalg.det(self.jacobian))
 
     @cached_property
     def edge_vectors(self) -> np.ndarray:
         """Indexed by cell, edge and axis."""
-        starts, ends = np.transpose(EDGES)
+        starts, ends = np.transpose(basix.topology(self.type)[1])
         return self.vertices[:, ends] - self.vertices[:, starts]
 
     @cached_property
-    def diameter(self) -> np.ndarray:
+    def edge_lengths(self) -> np.ndarray:
+        """Indexed by cell and edge."""
+        return np.linalg.norm(self.edge_vectors, axis=2)
+
+    @cached_property
+    def size(self) -> np.ndarray:
         """The length of the longest edge."""
-        return np.linalg.norm(self.edge_vectors, axis=2).max(axis=1)
+        return self.edge_lengths.max(axis=1)
 
     @cached_property
     def resolution(self) -> np.ndarray:
         """The distance below which positions in the cell count as equal."""
         magnitude = np.abs(self.vertices).max(axis=(1, 2))
-        return 1e-10 * self.diameter + 4 * self._epsilon * magnitude
-
-    def degenerate(self) -> np.ndarray:
-        """Whether a cell is too flat for its second derivatives to have any correct digit."""
-        least_altitude = np.sqrt(self._epsilon) * self.diameter + self.resolution
-        return ~(self.scale > least_altitude * self.diameter)
+        return 1e-10 * self.size + 4 * self.epsilon * magnitude
 
     def push_forward(self, X: np.ndarray) -> np.ndarray:
         """Physical coordinates of reference points, exact at the vertices."""
-        return barycentric(X) @ self.vertices
+        return vertex_weights(self.type, X) @ self.vertices
 
     def pull_back(self, x: np.ndarray) -> np.ndarray:
-        """Reference coordinates of one physical point for each cell."""
-        return np.einsum("cij,cj->ci", self.inverse_jacobian, x - self.vertices[:, 0])
-
-
-def barycentric(X: np.ndarray) -> np.ndarray:
-    """Barycentric coordinates of reference points, along the last axis."""
-    return np.concatenate([1 - X.sum(axis=-1, keepdims=True), X], axis=-1)
-
-
-def check_domain(domain: ufl.Mesh) -> None:
-    """Raise ValueError unless the cells are straight triangles in the plane."""
-    if domain.ufl_cell().cellname != CELL.name:
-        raise ValueError(
-            f"dolfinx_specht needs a mesh of triangles, but the cell type is "
-            f"{domain.ufl_cell().cellname}."
-        )
-    if domain.geometric_dimension != 2:
-        raise ValueError(
-            "dolfinx_specht needs a plane mesh, not a surface in 3D (the geometric dimension is "
-            f"{domain.geometric_dimension}). Create the mesh with two coordinates (gdim=2)."
-        )
-    if (degree := domain.ufl_coordinate_element().embedded_superdegree) != 1:
-        raise ValueError(
-            f"dolfinx_specht does not support curved cells (the geometry has degree {degree}). "
-            "Create a first-order mesh."
+        """Reference coordinates of one physical point for each cell, given with any padding."""
+        return np.einsum(
+            "cij,cj->ci", self.inverse_jacobian, x[:, : self.dim] - self.vertices[:, 0]
         )
 
+    def depth(self, X: np.ndarray) -> np.ndarray:
+        """How far one reference point for each cell lies from the nearest facet, inwards."""
+        normals = basix.cell.facet_outward_normals(self.type)
+        corners = basix.geometry(self.type)[[f[0] for f in basix.topology(self.type)[-2]]]
+        heights = np.sum(normals * corners, axis=1) - X @ normals.T
+        return np.min(heights / np.linalg.norm(normals @ self.inverse_jacobian, axis=2), axis=1)
 
-def check_mesh(msh: mesh.Mesh) -> None:
-    """Raise ValueError unless this rank's cells are sound, straight triangles in the plane."""
-    if len(msh.geometry.dofmaps) > 1:
-        raise ValueError("dolfinx_specht needs a mesh of triangles, not of several cell types.")
-    check_domain(msh.ufl_domain())
-    indices = all_cells(msh)
-    for batch in batches(len(indices)):
-        cells = Cells(msh, indices[batch])
-        with np.errstate(invalid="ignore"):
-            flat = cells.vertices[cells.degenerate()]
-        if len(flat) > 0:
-            raise ValueError(
-                f"The mesh has a degenerate cell, with vertices {flat[0].tolist()}: its area is "
-                "zero, nearly zero or not finite. Repair the mesh."
-            )
+    def physical_jets(self, table: np.ndarray, order: int) -> list[np.ndarray]:
+        """Physical derivatives by order, each indexed by cell, point, function and axes.
+
+        Args:
+            table: Reference derivatives, indexed by derivative, cell, point and function. The
+                cells' axis has length 1 if they share the functions.
+            order: The highest derivative wanted.
+        """
+        table = np.broadcast_to(table, (len(table), len(self.indices), *table.shape[2:]))
+        jets = jets_from_table(table, order, self.dim)
+        for k in range(order + 1):
+            for _ in range(k):
+                jets[k] = np.einsum("cpvr...,cri->cpv...i", jets[k], self.inverse_jacobian)
+        return jets
+
+
+def vertex_weights(cell: Cell, X: np.ndarray) -> np.ndarray:
+    """The linear or multilinear function of each vertex at reference points, on the last axis."""
+    if cell == TRIANGLE:
+        return barycentric(X)
+    X = X[..., np.newaxis, :]
+    return np.where(basix.geometry(cell) == 1, X, 1 - X).prod(axis=-1)

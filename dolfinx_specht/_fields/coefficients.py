@@ -2,10 +2,10 @@
 
 import numpy as np
 
-import basix
 from dolfinx import fem
 
 from .._elements.composite import has_plate, transformation, unmixed_parts, with_parents
+from .._elements.spaces import derivative_index
 from .cells import Cells, cell_dofs
 
 
@@ -34,8 +34,9 @@ class Coefficient:
             self._orient(dofs, cells)
         if not has_plate(V.ufl_element()):
             return dofs
-        rows, _ = transformation(self._element, cells.frame)
-        return np.stack([sum(t * dofs[:, j] for j, t in row.items()) for row in rows], axis=1)
+        rows, _ = transformation(self._element, lambda _: cells.frame)
+        zero = np.zeros(len(dofs), dtype=dofs.dtype)
+        return np.stack([sum((t * dofs[:, j] for j, t in row.items()), zero) for row in rows], 1)
 
     def values(
         self, dofs: np.ndarray, component: int, derivatives: tuple[int, ...], X: np.ndarray
@@ -49,9 +50,9 @@ class Coefficient:
             X: Reference points, indexed by cell (of length 1 if shared), point and axis.
         """
         element, offset, stride = self._element.get_component_element(component)
-        points = np.ascontiguousarray(X.reshape(-1, 2), dtype=np.float64)
+        points = np.ascontiguousarray(X.reshape(-1, X.shape[2]), dtype=np.float64)
         table = element.tabulate(len(derivatives), points)
-        table = table[basix.index(derivatives.count(0), derivatives.count(1))]
+        table = table[derivative_index(derivatives, X.shape[2])]
         dofs = dofs[:, offset::stride][:, : table.shape[1]]
         if len(X) == 1:
             return dofs @ table.T

@@ -11,6 +11,7 @@ from dolfinx import fem, mesh
 from .._parallel import errors_shared, sum_over_ranks
 from .cells import Cells, all_cells, batches, checked_indices, mesh_of
 from .evaluator import Evaluator
+from .mesh_checks import check_boxes
 from .points import locate
 
 
@@ -21,8 +22,8 @@ def evaluate(expr: Any, points: npt.ArrayLike) -> np.ndarray:
     So a discontinuous quantity, such as a moment, does not depend on the partition.
 
     Args:
-        expr: What to evaluate, on a plane mesh of straight triangles.
-        points: Shape (n, 2), or (n, 3) with z = 0. Every rank passes the same points.
+        expr: What to evaluate, on a mesh that the elements support.
+        points: Shape (n, gdim), or (n, 3) padded with zeros. Every rank passes the same points.
 
     Returns:
         An array of shape ``(n, *expr.ufl_shape)``, the same on every rank.
@@ -58,7 +59,8 @@ def eval_function(
 
     found = indices >= 0
     indices = checked_indices(indices[found], len(all_cells(V.mesh)), "cells")
-    X = Cells(V.mesh, indices).pull_back(points[found, :2])
+    check_boxes(V.mesh, indices)
+    X = Cells(V.mesh, indices).pull_back(points[found])
     values = values_in_cells(Evaluator(function), V.mesh, indices, X)
     out[:] = 0
     out[found] = values.reshape(len(indices), V.value_size)

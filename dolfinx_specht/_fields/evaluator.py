@@ -15,7 +15,7 @@ import ufl.classes as nodes
 from dolfinx import fem
 from ffcx.ir.analysis.graph import build_scalar_graph
 from ffcx.ir.analysis.modified_terminals import analyse_modified_terminal, is_modified_terminal
-from ufl.algorithms.analysis import extract_arguments, extract_coefficients
+from ufl.algorithms.analysis import extract_arguments, extract_coefficients, extract_type
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
 from ufl.algorithms.apply_function_pullbacks import apply_function_pullbacks
@@ -23,7 +23,6 @@ from ufl.algorithms.apply_geometry_lowering import apply_geometry_lowering
 from ufl.algorithms.balancing import balance_modifiers
 
 from .._compiler.swap import swap_to_parents
-from .._elements.frame import CELL
 from .cells import Cells
 from .coefficients import Coefficient
 from .operators import OPERATORS
@@ -33,7 +32,7 @@ _GEOMETRY: dict[type, Callable[..., Any]] = {
     nodes.Jacobian: lambda cells, X, i, j: cells.jacobian[:, i, j, np.newaxis],
     nodes.CellVertices: lambda cells, X, v, i: cells.vertices[:, v, i, np.newaxis],
     nodes.CellEdgeVectors: lambda cells, X, e, i: cells.edge_vectors[:, e, i, np.newaxis],
-    nodes.ReferenceCellVolume: lambda cells, X: basix.cell.volume(CELL),
+    nodes.ReferenceCellVolume: lambda cells, X: basix.cell.volume(cells.type),
 }
 
 
@@ -56,7 +55,11 @@ class Evaluator:
             raise ValueError("The expression has free indices. Wrap it in ufl.as_tensor.")
         self.shape = expr.ufl_shape
         self._coefficients = {f.count(): Coefficient(f) for f in functions}
-        self._graph = build_scalar_graph(_on_reference_cell(swap_to_parents(expr)))
+        self._constants = {
+            c.count(): c for c in extract_type(expr, ufl.Constant) if isinstance(c, fem.Constant)
+        }
+        swapped = swap_to_parents(expr, ufl.domain.extract_domains(expr))
+        self._graph = build_scalar_graph(_on_reference_cell(swapped))
 
         self._terminals = {}
         is_complex = any(f.dtype.kind == "c" for f in functions)
@@ -64,8 +67,8 @@ class Evaluator:
             operation = node["expression"]
             if is_modified_terminal(operation):
                 terminal = self._terminals[index] = analyse_modified_terminal(operation)
-                _check_terminal(terminal)
-                is_complex |= np.iscomplexobj(_constant_value(terminal.terminal))
+                self._check_terminal(terminal)
+                is_complex |= np.iscomplexobj(self._constant_value(terminal.terminal))
             elif type(operation) not in OPERATORS:
                 raise ValueError(f"{type(operation).__name__} cannot be evaluated at a point.")
         self.dtype = np.dtype(np.complex128 if is_complex else np.float64)
@@ -108,7 +111,33 @@ class Evaluator:
             )
         if type(terminal) in _GEOMETRY:
             return _GEOMETRY[type(terminal)](cells, X, *modified.component)
-        return np.asarray(_constant_value(terminal))[modified.component]
+        return np.asarray(self._constant_value(terminal))[modified.component]
+
+    def _constant_value(self, terminal: Any) -> Any:
+        """The value of a terminal that is the same everywhere; None for any other."""
+        if isinstance(terminal, ufl.Constant) and terminal.count() in self._constants:
+            return self._constants[terminal.count()].value
+        if isinstance(terminal, nodes.ScalarValue):
+            return terminal.value()
+        if isinstance(terminal, nodes.Zero):
+            return np.zeros(terminal.ufl_shape)
+        if isinstance(terminal, nodes.Identity):
+            return np.eye(terminal.ufl_shape[0])
+        return None
+
+    def _check_terminal(self, modified: Any) -> None:
+        terminal = modified.terminal
+        if modified.restriction or modified.averaged:
+            raise ValueError("A restricted or averaged quantity cannot be evaluated at a point.")
+        is_known = isinstance(terminal, ufl.Coefficient) or (
+            not modified.local_derivatives
+            and (type(terminal) in _GEOMETRY or self._constant_value(terminal) is not None)
+        )
+        if not is_known:
+            raise ValueError(
+                f"{type(terminal).__name__} cannot be evaluated at a point in a cell. Facet "
+                "quantities such as the normal belong in a form."
+            )
 
 
 def _on_reference_cell(expr: Any) -> Any:
@@ -117,31 +146,3 @@ def _on_reference_cell(expr: Any) -> Any:
     for _ in range(2):  # differentiation brings in further geometry
         expr = apply_derivatives(apply_geometry_lowering(expr, (nodes.Jacobian,)))
     return balance_modifiers(expr)
-
-
-def _constant_value(terminal: Any) -> Any:
-    """The value of a terminal that is the same everywhere; None for any other."""
-    if isinstance(terminal, fem.Constant):
-        return terminal.value
-    if isinstance(terminal, nodes.ScalarValue):
-        return terminal.value()
-    if isinstance(terminal, nodes.Zero):
-        return np.zeros(terminal.ufl_shape)
-    if isinstance(terminal, nodes.Identity):
-        return np.eye(terminal.ufl_shape[0])
-    return None
-
-
-def _check_terminal(modified: Any) -> None:
-    terminal = modified.terminal
-    if modified.restriction or modified.averaged:
-        raise ValueError("A restricted or averaged quantity cannot be evaluated at a point.")
-    is_known = isinstance(terminal, ufl.Coefficient) or (
-        not modified.local_derivatives
-        and (type(terminal) in _GEOMETRY or _constant_value(terminal) is not None)
-    )
-    if not is_known:
-        raise ValueError(
-            f"{type(terminal).__name__} cannot be evaluated at a point in a cell. Facet quantities "
-            "such as the normal belong in a form."
-        )

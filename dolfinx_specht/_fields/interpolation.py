@@ -23,6 +23,7 @@ from .cells import (
 )
 from .evaluator import Evaluator
 from .jets import Sampler, callable_sampler, expression_sampler
+from .mesh_checks import check_boxes
 
 # A ghost cell counts only for DOFs that no rank's own cell reaches. Otherwise the mean at a
 # vertex would depend on the partition.
@@ -131,6 +132,7 @@ def _matching_cells(
     source: mesh.Mesh, target: mesh.Mesh, cells0: Any, cells1: Any
 ) -> tuple[np.ndarray, np.ndarray]:
     """Fill in the defaults of ``Function.interpolate`` and check that the cells coincide."""
+    check_boxes(source)
     cells0 = all_cells(source) if cells0 is None else cells0
     cells0 = checked_indices(cells0, len(all_cells(source)), "cells")
     if cells1 is None and source._cpp_object is target._cpp_object:

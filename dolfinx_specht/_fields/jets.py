@@ -14,35 +14,33 @@ import basix
 import ufl
 
 from .._elements.definition import Definition
-from .._elements.frame import CELL
-from .._elements.spaces import jets_from_table
 from .cells import Cells
 from .evaluator import Evaluator
 
 Sampler = Callable[[Cells], list[np.ndarray]]
 
-# Above every element's degree. Higher still would trade truncation error for round-off.
+# No element has a higher degree. Higher still would trade truncation error for round-off.
 _FIT_DEGREE = 8
 
 
-def derivative_evaluators(expr: Any, order: int) -> list[Evaluator]:
-    """Evaluators of an expression and of its derivatives up to an order. Collective."""
+def derivative_evaluators(expr: Any, definition: Definition) -> list[Evaluator]:
+    """Evaluators of an expression and of its derivatives up to the DOFs' order. Collective."""
     has_domain = bool(ufl.domain.extract_domains(expr))
     evaluators = [Evaluator(expr)]
-    for _ in range(order):
-        expr = ufl.grad(expr) if has_domain else ufl.zero(*expr.ufl_shape, 2)
+    for _ in range(definition.order):
+        expr = ufl.grad(expr) if has_domain else ufl.zero(*expr.ufl_shape, definition.dim)
         evaluators.append(Evaluator(expr))
     return evaluators
 
 
 def expression_sampler(expr: Any, definition: Definition) -> Sampler:
     """Exact derivatives of a UFL expression. Collective."""
-    evaluators, size = derivative_evaluators(expr, definition.order), prod(expr.ufl_shape)
+    evaluators, size = derivative_evaluators(expr, definition), prod(expr.ufl_shape)
     X = definition.points[np.newaxis]
 
     def sample(cells: Cells) -> list[np.ndarray]:
         return [
-            evaluator(cells, X).reshape(len(cells.indices), X.shape[1], size, *(2,) * order)
+            evaluator(cells, X).reshape(len(cells.indices), X.shape[1], size, *(cells.dim,) * order)
             for order, evaluator in enumerate(evaluators)
         ]
 
@@ -52,14 +50,13 @@ def expression_sampler(expr: Any, definition: Definition) -> Sampler:
 def callable_sampler(f: Callable[[np.ndarray], Any], size: int, definition: Definition) -> Sampler:
     """Derivatives of the polynomial that matches ``f(x)`` at a lattice of points in each cell."""
     lagrange = basix.create_element(
-        basix.ElementFamily.P, CELL, _FIT_DEGREE, basix.LagrangeVariant.gll_warped
+        basix.ElementFamily.P, definition.cell, _FIT_DEGREE, basix.LagrangeVariant.gll_warped
     )
     table = np.asarray(lagrange.tabulate(definition.order, definition.points))[..., 0]
-    weights = jets_from_table(table, definition.order)
 
     def sample(cells: Cells) -> list[np.ndarray]:
-        x = cells.push_forward(lagrange.points).reshape(-1, 2)
-        values = np.asarray(f(np.vstack([x.T, np.zeros(len(x))])))
+        x = cells.push_forward(lagrange.points).reshape(-1, cells.dim)
+        values = np.asarray(f(np.vstack([x.T, np.zeros((3 - cells.dim, len(x)))])))
         if values.shape != (size, len(x)) and (size, values.shape) != (1, (len(x),)):
             raise ValueError(
                 f"Given points of shape (3, n), the callable must return shape ({size}, n); with "
@@ -68,12 +65,8 @@ def callable_sampler(f: Callable[[np.ndarray], Any], size: int, definition: Defi
         values = values.reshape(size, len(cells.indices), -1)
         # Differencing first keeps a large offset out of the slopes' round-off.
         offset = values[:, :, :1]
-        jets = []
-        for order, weight in enumerate(weights):
-            jet = np.einsum("vcl,pl...->cpv...", values - offset, weight, optimize=True)
-            for _ in range(order):
-                jet = np.einsum("cpvr...,cri->cpv...i", jet, cells.inverse_jacobian)
-            jets.append(jet)
+        fitted = np.einsum("vcl,dpl->dcpv", values - offset, table, optimize=True)
+        jets = cells.physical_jets(fitted, definition.order)
         jets[0] = jets[0] + offset.transpose(1, 2, 0)
         return jets
 

@@ -7,11 +7,12 @@ import numpy as np
 from dolfinx import fem, geometry, mesh
 
 from .._parallel import any_rank, errors_shared
-from .cells import Cells, all_cells, check_mesh, checked_indices
+from .cells import Cells, all_cells, checked_indices
 from .evaluation import values_in_cells
 from .evaluator import Evaluator
 from .interpolation import check_scalar_type, check_shape, plate_definition, set_dofs
 from .jets import derivative_evaluators
+from .mesh_checks import check_mesh
 
 
 def interpolate_nonmatching_into(
@@ -33,8 +34,8 @@ def interpolate_nonmatching_into(
     shape = (len(cells), len(definition.points), V.value_size)
     source_mesh = source.function_space.mesh
     jets = [
-        _fetch(evaluator, source_mesh, data).reshape(shape + (2,) * order)
-        for order, evaluator in enumerate(derivative_evaluators(source, definition.order))
+        _fetch(evaluator, source_mesh, data).reshape(shape + (definition.dim,) * order)
+        for order, evaluator in enumerate(derivative_evaluators(source, definition))
     ]
 
     def dof_values(batch: slice) -> np.ndarray:
@@ -74,8 +75,9 @@ def _checked_cells(
 def _fetch(evaluator: Evaluator, source: mesh.Mesh, data: Any) -> np.ndarray:
     """Values by point and flat component; zero, as in DOLFINx, outside the source. Collective."""
     comm, size = source.comm, int(np.prod(evaluator.shape))
-    X = Cells(source, data.dest_cells).pull_back(data.dest_points.reshape(-1, 3)[:, :2])
-    computed = values_in_cells(evaluator, source, data.dest_cells, X).reshape(-1, size)
+    X = Cells(source, data.dest_cells).pull_back(data.dest_points.reshape(-1, 3))
+    with errors_shared(comm):
+        computed = values_in_cells(evaluator, source, data.dest_cells, X).reshape(-1, size)
     computed = computed[np.argsort(data.dest_owner, kind="stable")]
 
     found = np.flatnonzero(data.src_owner >= 0)

@@ -11,14 +11,15 @@ import ufl
 from dolfinx import geometry, mesh
 
 from .._parallel import errors_shared, require_same_on_all_ranks, sum_over_ranks
-from .cells import Cells, barycentric, batches, check_mesh, num_owned_cells
+from .cells import Cells, batches, num_owned_cells
+from .mesh_checks import check_mesh
 
 
 class Hits(NamedTuple):
     """Every pair of a point and an owned cell that holds it.
 
     Attributes:
-        x: All points, of shape (n, 2).
+        x: All points, of shape (n, gdim).
         points: The index of each pair's point.
         cells: The index of each pair's cell.
         X: The point's reference coordinates in that cell.
@@ -36,14 +37,13 @@ def locate(msh: mesh.Mesh, points: npt.ArrayLike) -> Hits:
     """Locate points that every rank passes alike, or raise ValueError. Collective."""
     with errors_shared(msh.comm):
         check_mesh(msh)
-        x = _coordinates(points)
+        x = _coordinates(points, msh.topology.dim)
     require_same_on_all_ranks(msh.comm, x, "points")
 
     point_indices, cell_indices = _candidates(msh, x)
     cells = Cells(msh, cell_indices)
     X = cells.pull_back(x[point_indices])
-    altitudes = cells.scale[:, np.newaxis] / np.linalg.norm(cells.edge_vectors, axis=2)
-    inside = (barycentric(X) * altitudes).min(axis=1) >= -cells.resolution
+    inside = cells.depth(X) >= -cells.resolution
     point_indices = point_indices[inside]
 
     counts = sum_over_ranks(msh.comm, np.bincount(point_indices, minlength=len(x)))
@@ -80,19 +80,20 @@ def values_at_points(
     return array
 
 
-def _coordinates(points: npt.ArrayLike) -> np.ndarray:
-    """Points as an array of shape (n, 2)."""
+def _coordinates(points: npt.ArrayLike, dim: int) -> np.ndarray:
+    """Points as an array of shape (n, dim). On a line, a flat array lists positions."""
     x = np.asarray(points)
-    x = x.reshape(0, 2) if x.size == 0 else np.atleast_2d(x)
-    if x.ndim != 2 or x.shape[1] not in (2, 3) or x.dtype.kind not in "iuf":
+    x = x.reshape(-1, dim) if x.size == 0 or (dim == 1 and x.ndim < 2) else np.atleast_2d(x)
+    if x.ndim != 2 or x.shape[1] not in (dim, 3) or x.dtype.kind not in "iuf":
         raise ValueError(
-            f"The points must be real, of shape (n, 2) or (n, 3); got {x.dtype}, shape {x.shape}."
+            f"The points must be real, of shape (n, {dim}) or (n, 3); got {x.dtype}, shape "
+            f"{x.shape}."
         )
     if not np.isfinite(x).all():
         raise ValueError("The points must have finite coordinates.")
-    if x[:, 2:].any():
-        raise ValueError("A point with a nonzero z coordinate lies outside the mesh, at z = 0.")
-    return x[:, :2].astype(np.float64)
+    if x[:, dim:].any():
+        raise ValueError(f"A point lies outside the mesh: only {dim} coordinates may be nonzero.")
+    return x[:, :dim].astype(np.float64)
 
 
 def _candidates(msh: mesh.Mesh, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -102,6 +103,6 @@ def _candidates(msh: mesh.Mesh, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     tree = geometry.bb_tree(msh, msh.topology.dim, padding=2 * padding, entities=owned)
     if len(owned) == 0 or len(x) == 0:
         return owned[:0], owned[:0]
-    in_space = np.pad(x, [(0, 0), (0, 1)]).astype(msh.geometry.x.dtype)
+    in_space = np.pad(x, [(0, 0), (0, 3 - x.shape[1])]).astype(msh.geometry.x.dtype)
     boxes = geometry.compute_collisions_points(tree, in_space)
     return np.repeat(np.arange(len(x)), np.diff(boxes.offsets)), boxes.array.copy()

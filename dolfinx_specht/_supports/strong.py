@@ -9,18 +9,24 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
+import basix
 from dolfinx import fem
 
-from .._elements.frame import AXES, EDGES, Direction
-from .._fields.cells import Cells, all_cells, barycentric, cell_dofs, dof_vector, scalar_type
+from .._elements.frame import Cell, axes
+from .._elements.functionals import SLOPE, Functional
+from .._fields.cells import Cells, all_cells, cell_dofs, dof_vector, scalar_type, vertex_weights
 from .._fields.interpolation import interpolate_into, plate_definition, shares_element_and_mesh
 from .._fields.points import locate, values_at_points
 from .._parallel import any_rank, errors_shared, sum_over_ranks, sum_shared_entries
-from .edges import Edges
+from .facets import Facets
 
 
 def clamped(V: fem.FunctionSpace, facets: Any = None, *, value: Any = None) -> fem.DirichletBC:
     """Fix the deflection and the slopes along edges. Collective.
+
+    Second derivatives at the vertices are fixed only as far as the condition implies, and only on
+    straight edges that are parallel to an axis. On slanted ones, ``weak_support`` restores the full
+    rate of an element that has such DOFs.
 
     Args:
         V: A plate space, or a subspace that is one.
@@ -29,11 +35,7 @@ def clamped(V: fem.FunctionSpace, facets: Any = None, *, value: Any = None) -> f
             Function or callable. By default zero. A Function with the element and mesh of ``V``
             stays linked to the condition; anything else is evaluated once, by this call.
     """
-    support = _EdgeSupport(V, facets)
-    support.fix()
-    for direction in (*AXES, Direction.NORMAL):
-        support.fix(direction)
-    return support.condition(value)
+    return _facet_support(V, facets, value, held=(0, 1))
 
 
 def simply_supported(
@@ -41,19 +43,16 @@ def simply_supported(
 ) -> fem.DirichletBC:
     """Fix the deflection along edges and leave them free to rotate. Collective.
 
-    This fixes the vertex values, and the slope along straight edges that are parallel to an axis.
-    The solution converges on any edge; on slanted ones, ``weak_support`` restores the full rate.
+    This fixes the vertex values, and the derivatives along straight edges that are parallel to an
+    axis. The solution converges on any edge; on slanted ones, ``weak_support`` restores the full
+    rate.
 
     Args:
         V: A plate space, or a subspace that is one.
         facets: Local indices of the edges, which may be interior. By default the whole boundary.
         value: The deflection, as for ``clamped``.
     """
-    support = _EdgeSupport(V, facets)
-    support.fix()
-    for axis in AXES:
-        support.fix(axis, on_straight_edges_along=axis)
-    return support.condition(value)
+    return _facet_support(V, facets, value, held=(0,))
 
 
 def guided(V: fem.FunctionSpace, facets: Any = None, *, value: Any = None) -> fem.DirichletBC:
@@ -68,19 +67,7 @@ def guided(V: fem.FunctionSpace, facets: Any = None, *, value: Any = None) -> fe
         facets: Local indices of the edges, which may be interior. By default the whole boundary.
         value: A deflection whose normal slope is imposed, as for ``clamped``.
     """
-    support = _EdgeSupport(V, facets)
-    is_slanted = ~(support.edges.parallel_to(Direction.X) | support.edges.parallel_to(Direction.Y))
-    has_edge_slopes = any(dof.directions == (Direction.NORMAL,) for dof in plate_definition(V).dofs)
-    if any_rank(V.mesh.comm, is_slanted) and not has_edge_slopes:
-        raise ValueError(
-            "This element has no DOF for the slope across a slanted edge. On straight boundary "
-            "edges use weak_support(u, v, 'guided') alone; on curves and interior lines use the "
-            "quadratic Specht element."
-        )
-    support.fix(Direction.NORMAL)
-    for along, across in (AXES, AXES[::-1]):
-        support.fix(across, on_straight_edges_along=along)
-    return support.condition(value)
+    return _facet_support(V, facets, value, held=(1,))
 
 
 def pinned(
@@ -90,7 +77,7 @@ def pinned(
 
     Args:
         V: A plate space, or a subspace that is one.
-        points: Shape (n, 2), or (n, 3) with z = 0. Every rank passes the same points.
+        points: Shape (n, gdim), or (n, 3) padded with zeros. Every rank passes the same points.
         values: The deflections: numbers, one for each point or one for all. By default zero.
     """
     collapsed = _collapsed(V)
@@ -101,7 +88,7 @@ def pinned(
     values = values_at_points(V.mesh.comm, values, len(hits.x), V.value_shape, "values")
 
     cells = Cells(V.mesh, hits.cells)
-    vertices = barycentric(hits.X).argmax(axis=1)
+    vertices = vertex_weights(cells.type, hits.X).argmax(axis=1)
     nearest = cells.vertices[np.arange(len(vertices)), vertices]
     at_vertex = np.linalg.norm(hits.x[hits.points] - nearest, axis=1) <= cells.resolution
     counts = sum_over_ranks(V.mesh.comm, np.bincount(hits.points[at_vertex], minlength=len(values)))
@@ -111,8 +98,11 @@ def pinned(
             "Put a vertex there, for example by embedding the point in the gmsh model."
         )
 
-    value_dofs = {f.entity: i for i, f in enumerate(plate_definition(V).dofs) if not f.directions}
-    local = np.array([value_dofs[0, vertex] for vertex in range(3)])[vertices]
+    dofs = enumerate(plate_definition(V).dofs)
+    value_dofs = [i for i, dof in dofs if dof.entity[0] == 0 and not dof.directions]
+    if not value_dofs:
+        raise ValueError("This element has no values at the vertices, so it cannot be pinned.")
+    local = np.array(value_dofs)[vertices]
     columns = V.value_size * local[:, np.newaxis] + np.arange(V.value_size)
     dofs = np.take_along_axis(cell_dofs(collapsed, hits.cells), columns, axis=1)[at_vertex].ravel()
     given = values[hits.points[at_vertex]].ravel()
@@ -129,45 +119,59 @@ def pinned(
     return _dirichletbc(g, V, collapsed, weight > 0)
 
 
-class _EdgeSupport:
-    """Collects the DOFs to fix on some edges. Creating it and ``condition`` are collective."""
+def _facet_support(
+    V: fem.FunctionSpace, selection: Any, value: Any, held: tuple[int, ...]
+) -> fem.DirichletBC:
+    """Hold the derivatives of the given orders across the selected facets. Collective."""
+    collapsed, definition = _collapsed(V), plate_definition(V)
+    facets = Facets(V.mesh, selection)
+    _check_dofs(V, facets, held)
+    is_fixed = np.column_stack([_holds(facets, definition.cell, f, held) for f in definition.dofs])
 
-    def __init__(self, V: fem.FunctionSpace, facets: Any):
-        self._V, self._collapsed = V, _collapsed(V)
-        self._dofs = plate_definition(V).dofs
-        self.edges = Edges(V.mesh, facets)
-        self._fixed = np.zeros((len(self.edges.cells), len(self._dofs)), dtype=bool)
+    marks = dof_vector(collapsed)
+    marks.array[cell_dofs(collapsed, facets.cells)[is_fixed.repeat(V.value_size, axis=1)]] = 1
+    fixed = sum_shared_entries(marks) > 0
+    if shares_element_and_mesh(value, collapsed):
+        g = value
+    else:
+        g = fem.Function(collapsed, dtype=scalar_type(V.mesh))
+        if value is not None:
+            interpolate_into(g, value, np.unique(facets.cells), only=fixed)
+    return _dirichletbc(g, V, collapsed, fixed)
 
-    def fix(self, *directions: Direction, on_straight_edges_along: Direction | None = None) -> None:
-        """Fix the DOFs on the edges and their ends that differentiate in these directions."""
-        holds = np.ones((len(self.edges.cells), 3), dtype=bool)  # first end, second end, interior
-        if on_straight_edges_along is not None:
-            holds &= self.edges.parallel_to(on_straight_edges_along)[:, np.newaxis]
-            # A chord may be parallel to an axis by chance, but the curve at its ends is not.
-            holds[:, :2] &= ~self.edges.bends
-        matches = np.array(
-            [
-                [
-                    [f.entity == entity and f.directions == directions for f in self._dofs]
-                    for entity in ((0, first), (0, second), (1, edge))
-                ]
-                for edge, (first, second) in enumerate(EDGES)
-            ]
+
+def _check_dofs(V: fem.FunctionSpace, facets: Facets, held: tuple[int, ...]) -> None:
+    """Raise ValueError if the element lacks the DOFs to hold. Collective."""
+    definition = plate_definition(V)
+    kinds = {(f.entity[0], len(f.directions)) for f in definition.dofs if not f.is_odd}
+    if 0 in held and (0, 0) not in kinds:
+        raise ValueError("This element has no values at the vertices to hold. Use weak_support.")
+    is_slanted = any_rank(V.mesh.comm, ~facets.normal_to.any(axis=1))
+    gradients_do = (0, 1) in kinds and (0 in held or not is_slanted)
+    has_edge_slopes = any(f.directions == SLOPE for f in definition.dofs)
+    if 1 in held and not (gradients_do or has_edge_slopes):
+        raise ValueError(
+            "This element has no DOF for the slope across these edges. On straight boundary edges "
+            "use weak_support alone; on curves and interior lines use the quadratic Specht element."
         )
-        self._fixed |= (matches[self.edges.local] & holds[:, :, np.newaxis]).any(axis=1)
 
-    def condition(self, value: Any) -> fem.DirichletBC:
-        """The condition that gives the fixed DOFs those of ``value``."""
-        V, marks = self._collapsed, dof_vector(self._collapsed)
-        marks.array[cell_dofs(V, self.edges.cells)[self._fixed.repeat(V.value_size, axis=1)]] = 1
-        fixed = sum_shared_entries(marks) > 0
-        if shares_element_and_mesh(value, V):
-            g = value
-        else:
-            g = fem.Function(V, dtype=scalar_type(V.mesh))
-            if value is not None:
-                interpolate_into(g, value, np.unique(self.edges.cells), only=fixed)
-        return _dirichletbc(g, self._V, V, fixed)
+
+def _holds(facets: Facets, cell: Cell, dof: Functional, held: tuple[int, ...]) -> np.ndarray:
+    """For each facet, whether holding these derivatives across it fixes a DOF of its cell."""
+    (dim, index), order = dof.entity, len(dof.directions)
+    corners = np.array(basix.topology(cell)[-2])[facets.local]
+    if dim == 0:
+        if all(across in held for across in range(order + 1)):  # whatever the facet's direction
+            return (corners == index).any(axis=1)
+        # A chord may be parallel to an axis by chance, but the curve at its ends is not.
+        on_straight_end = ((corners == index) & ~facets.bends).any(axis=1)
+        normals = [dof.directions.count(axis) in held for axis in axes(cell)]
+        return on_straight_end & facets.normal_to[:, normals].any(axis=1)
+    is_held = (facets.local == index) & (dim == 1) & (order in held)
+    # A chord follows a curve only at its ends and in its mean normal. Holding more of it than
+    # that acts like a clamp.
+    is_mean_slope = order == 1 and not dof.is_odd
+    return is_held if is_mean_slope or len(held) == 2 else is_held & ~facets.bends.any(axis=1)
 
 
 def _collapsed(V: fem.FunctionSpace) -> fem.FunctionSpace:

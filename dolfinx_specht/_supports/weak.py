@@ -1,27 +1,24 @@
 """Supports as symmetric Nitsche terms."""
 
-from functools import cache
 from typing import Any
 
 import numpy as np
 
-import basix
 import ufl
 from dolfinx import mesh
 
-from .._elements.frame import CELL, EDGES, VERTICES
-from .._fields.cells import check_domain, mesh_of
+from .._elements.quadrature import Regularity
+from .._fields.cells import mesh_of
 from .._fields.interpolation import as_expression, is_python_callable
+from .._fields.mesh_checks import check_domain
+from .._fields.parts import plate_elements
 from .._forms import moments
 from .._material import poisson_ratio, rigidity
 from .._parallel import any_rank, errors_shared
-from .edges import Edges, boundary_facets
+from . import trace_constants
+from .facets import Facets, boundary_facets
 
 _KINDS = ("clamped", "simply_supported", "guided")
-
-# A cell has at most three edges, each with two consistency terms. With this margin each term
-# takes at most a seventh of the cell's bending energy, so the form stays positive.
-_MARGIN = 7
 
 
 def weak_support(
@@ -60,7 +57,7 @@ def weak_support(
         M_u, M_v = moments(u, D=D, nu=nu), moments(v, D=D, nu=nu)
         gap = u if value is None else u - _scalar_data(value)
         facets = _facets(msh, ds, boundary)
-    is_chord = Edges(msh, facets).bends.all(axis=1)
+    is_chord = Facets(msh, facets).bends.all(axis=1)
     if any_rank(msh.comm, is_chord) and kind != "clamped":
         raise ValueError(
             f"These edges follow a curve, and holding a {kind} plate along its chords makes it too "
@@ -69,44 +66,41 @@ def weak_support(
         )
 
     n = ufl.FacetNormal(msh)
-    across = ufl.outer(n, n)
+    dim, across = msh.topology.dim, ufl.outer(n, n)
     held = {
-        "clamped": ufl.Identity(2),
-        "simply_supported": ufl.Identity(2) - across,
+        "clamped": ufl.Identity(dim),
+        "simply_supported": ufl.Identity(dim) - across,
         "guided": across,
     }[kind]
     slope_u, slope_v = held * ufl.grad(gap), held * ufl.grad(v)
 
-    degree = ufl.algorithms.estimate_total_polynomial_degree(v)
-    of_values, of_gradients = _trace_constants(max(degree - 2, 0))
-    scale = _MARGIN * D * (1 + abs(nu)) * ufl.FacetArea(msh) / ufl.CellVolume(msh)
+    ds, (of_values, of_gradients) = _measure_and_bounds(v, ds)
+    # Each facet has two consistency terms. With this margin each takes at most one share of the
+    # cell's bending energy, and one share remains, so the form stays positive.
+    shares = 2 * msh.ufl_cell().num_facets + 1
+    stiffest = D * (1 + max(dim - 1, 1) * abs(nu))
+    scale = shares * stiffest * ufl.FacetArea(msh) / ufl.CellVolume(msh)
     terms = ufl.inner(M_u * n, slope_v) + ufl.inner(slope_u, M_v * n)
     terms += of_values * scale * ufl.inner(slope_u, slope_v)
     if kind != "guided":
         K = ufl.JacobianInverse(msh)
         terms -= ufl.inner(ufl.div(M_u), n * v) + ufl.inner(n * gap, ufl.div(M_v))
-        # |div M|^2 <= 2 |grad M|^2 <= 2 |K|^2 |reference gradient of M|^2
-        terms += 2 * ufl.inner(K, K) * of_gradients * scale * ufl.inner(gap, v)
+        # |div M|^2 <= dim |grad M|^2 <= dim |K|^2 |reference gradient of M|^2
+        terms += dim * ufl.inner(K, K) * of_gradients * scale * ufl.inner(gap, v)
     return terms * ds
 
 
-@cache
-def _trace_constants(degree: int) -> tuple[float, float]:
-    """Bounds on a polynomial's mean square on an edge, as multiples of its mean square in the cell.
-
-    The first is for its values, the second for its gradient on the reference cell.
-    """
-    positions, weights = basix.make_quadrature(basix.CellType.interval, 2 * degree)
-    bounds = []
-    for first, second in VERTICES[EDGES]:
-        table = basix.polynomials.tabulate_polynomial_set(
-            CELL, basix.PolysetType.standard, degree, 1, first + positions * (second - first)
-        )
-        grams = basix.cell.volume(CELL) * np.einsum("q,diq,djq->dij", weights, table, table)
-        bounds.append(np.linalg.eigvalsh([grams[0], grams[1] + grams[2]])[:, -1])
-    # Rounded, so that the compiled form's cache key does not depend on LAPACK's last digits.
-    of_values, of_gradients = np.max(bounds, axis=0).round(6).tolist()
-    return of_values, of_gradients
+def _measure_and_bounds(v: Any, ds: ufl.Measure) -> tuple[ufl.Measure, list[float]]:
+    """The trace constants for the second derivatives of v, and the measure that they hold for."""
+    degree = ufl.algorithms.estimate_total_polynomial_degree(v)
+    spaces = [plate.definition.space for plate in plate_elements(v)]
+    if all(space.regularity == Regularity.POLYNOMIAL for space in spaces):
+        return ds, list(trace_constants.of_polynomials(mesh_of(v).basix_cell(), degree))
+    # A rational element's shear force is unbounded at the vertices, so its bound depends on the
+    # quadrature points.
+    degree = (ds.metadata() or {}).get("quadrature_degree", 2 * degree + 2)
+    bounds = [trace_constants.of_space(space, degree) for space in spaces]
+    return ds(metadata={"quadrature_degree": degree}), np.max(bounds, axis=0).tolist()
 
 
 def _scalar_data(value: Any) -> Any:

@@ -1,1 +1,1 @@
-"""One module for each family, with a function that returns its Definition."""
+"""Functions that return the Definition of each element, grouped by kinship."""

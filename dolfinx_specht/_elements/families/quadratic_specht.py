@@ -1,12 +1,12 @@
-"""The quadratic Specht triangles of Li, Ming and Shi (2020), section 3."""
+"""The quadratic Specht triangles of Li, Ming and Shi (2020), section 3, and a reduced one."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..definition import Definition
-from ..functionals import mean_slopes, vertex_jets
-from ..spaces import ZIENKIEWICZ, Barycentric, PolynomialSpace, cyclic
+from ..functionals import mean_slopes, trapezoid_defects, vertex_jets
+from ..spaces import ZIENKIEWICZ, PolynomialSpace, ShapeFunction, cyclic
 
 # The basis loses about as many digits as alpha has.
 _LARGEST_ALPHA = 1e4
@@ -22,7 +22,14 @@ def quadratic_specht(alpha: Sequence[float] = (-24.0, -24.0, -24.0)) -> Definiti
     )
 
 
-def _bubble(alpha: float) -> Barycentric:
+def reduced_gao_zhang_wang() -> Definition:
+    """The default space with each mean slope tied to the vertex slopes (Gao, Zhang, Wang 2011)."""
+    return Definition(
+        quadratic_specht().space, vertex_jets(), constraints=trapezoid_defects(), complete_degree=2
+    )
+
+
+def _bubble(alpha: float) -> ShapeFunction:
     return lambda i, j, k: (
         i * j * k * ((10 + alpha / 3) * (5 * (i * j + j * k + k * i) - 1) - 30 * j * k)
     )

@@ -2,14 +2,13 @@
 
 from ..definition import Definition
 from ..functionals import trapezoid_defects, vertex_jets
-from ..spaces import ZIENKIEWICZ, PolynomialSpace, cyclic
+from ..spaces import CUBIC_TRACES, PolynomialSpace
 
 
 def specht() -> Definition:
     """Zienkiewicz's cubics and quartic bubbles, with each mean slope tied to the vertex slopes."""
-    bubbles = cyclic(lambda i, j, k: i * i * j * k)
     return Definition(
-        PolynomialSpace(ZIENKIEWICZ + bubbles, degree=4),
+        PolynomialSpace(CUBIC_TRACES, degree=4),
         vertex_jets(),
         constraints=trapezoid_defects(),
         complete_degree=2,

@@ -1,0 +1,78 @@
+"""Which meshes the elements can be right on."""
+
+import numpy as np
+
+import basix
+import ufl
+from dolfinx import mesh
+
+from .._elements.frame import TRIANGLE
+from .cells import Cells, all_cells, batches
+
+_CELL_NAMES = ("interval", "triangle", "quadrilateral", "hexahedron")
+_SKEW = 1e-9  # mesh generators place points less exactly than round-off allows
+
+
+def check_domain(domain: ufl.Mesh) -> None:
+    """Raise ValueError unless the cells are straight, of a known type, and fill their space."""
+    if (name := domain.ufl_cell().cellname) not in _CELL_NAMES:
+        raise ValueError(
+            f"dolfinx_specht needs a mesh of triangles or boxes, but the cell type is {name}."
+        )
+    if (gdim := domain.geometric_dimension) != (tdim := domain.topological_dimension):
+        raise ValueError(
+            f"dolfinx_specht needs a flat mesh, not a {'surface' if tdim == 2 else 'curve'} in "
+            f"{gdim}D. Create the mesh with gdim={tdim}."
+        )
+    if (degree := domain.ufl_coordinate_element().embedded_superdegree) != 1:
+        raise ValueError(
+            f"dolfinx_specht does not support curved cells (the geometry has degree {degree}). "
+            "Create a first-order mesh."
+        )
+
+
+def check_mesh(msh: mesh.Mesh) -> None:
+    """Raise ValueError unless this rank's cells are sound triangles or axis-parallel boxes."""
+    if len(msh.geometry.dofmaps) > 1:
+        raise ValueError("dolfinx_specht needs a mesh of one cell type, not of several.")
+    check_domain(msh.ufl_domain())
+    indices = all_cells(msh)
+    for batch in batches(len(indices)):
+        cells = Cells(msh, indices[batch])
+        with np.errstate(invalid="ignore", divide="ignore"):
+            flat = cells.vertices[_is_degenerate(cells)]
+        if len(flat) > 0:
+            raise ValueError(
+                f"The mesh has a degenerate cell, with vertices {flat[0].tolist()}: its area is "
+                "zero, nearly zero or not finite. Repair the mesh."
+            )
+    check_boxes(msh)
+
+
+def check_boxes(msh: mesh.Mesh, indices: np.ndarray | None = None) -> None:
+    """Raise ValueError unless these cells, by default all, are triangles or axis-parallel boxes."""
+    if msh.basix_cell() == TRIANGLE:
+        return
+    indices = all_cells(msh) if indices is None else indices
+    for batch in batches(len(indices)):
+        cells = Cells(msh, indices[batch])
+        if len(skewed := cells.vertices[~_is_box(cells)]) > 0:
+            raise ValueError(
+                f"The cell with vertices {skewed[0].tolist()} is not a box with sides parallel to "
+                "the axes. Use such boxes, or a mesh and an element for triangles."
+            )
+
+
+def _is_degenerate(cells: Cells) -> np.ndarray:
+    """Whether a cell is too flat for its second derivatives to have any correct digit."""
+    is_triangle = cells.type == TRIANGLE
+    altitude = cells.scale / cells.size if is_triangle else cells.edge_lengths.min(axis=1)
+    return ~(altitude > np.sqrt(cells.epsilon) * cells.size + cells.resolution)
+
+
+def _is_box(cells: Cells) -> np.ndarray:
+    along = np.abs(cells.jacobian).argmax(axis=1)  # the physical axis of each reference axis
+    scaling = cells.jacobian * (np.arange(cells.dim)[:, np.newaxis] == along[:, np.newaxis])
+    box = cells.vertices[:, :1] + basix.geometry(cells.type) @ scaling.transpose(0, 2, 1)
+    fits = np.abs(box - cells.vertices).max(axis=(1, 2)) <= _SKEW * cells.size + cells.resolution
+    return fits & scaling.any(axis=2).all(axis=1)
