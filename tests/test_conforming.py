@@ -18,7 +18,7 @@ from helpers import (
     uneven_grid,
     uneven_square,
 )
-from scipy.integrate import dblquad
+from scipy.integrate import cubature
 
 import basix.ufl
 import dolfinx_specht as specht
@@ -67,7 +67,7 @@ def test_supports_fix_only_what_they_imply(msh, support, per_vertex, per_corner,
 )
 def test_slanted_edges_converge_and_weak_support_restores_the_rate(name, kind):
     full = ELEMENTS[name].rates[2]
-    sizes, errors = (6, 9, 12, 18) if full > 2 else (12, 18, 24), []
+    sizes, errors = (12, 18, 24), []
     for n in sizes:
         points, cells = uneven_grid(n)
         V = space(make_mesh(points @ TURN, cells), name)
@@ -134,16 +134,16 @@ def test_bare_measure_is_as_good_as_adaptive_quadrature(name):
     f, element = random_function(V), V.ufl_element()
     dofs, centre = f.x.array[V.dofmap.list[0]], np.array([1, 1]) / 3
 
-    def integrand(s, r, start, end):
-        point = centre + r * (start + s * (end - start) - centre)
-        return r / 3 * (element.tabulate(2, point[np.newaxis])[4, 0] @ dofs) ** 2
+    def integrand(x, start, end):
+        points = centre + x[:, :1] * (start + x[:, 1:] * (end - start) - centre)
+        return x[:, 0] / 3 * (element.tabulate(2, points)[4] @ dofs) ** 2
 
     corners = basix.geometry(basix.CellType.triangle)
     pieces = [
-        dblquad(integrand, 0, 1, 0, 1, corners[edge], epsabs=0, epsrel=1e-5)[0]
+        cubature(integrand, [0, 0], [1, 1], args=tuple(corners[edge]), rtol=1e-7).estimate
         for edge in ([0, 1], [1, 2], [2, 0])
     ]
-    assert_close(integrate(f.dx(0, 1) ** 2 * ufl.dx), sum(pieces), 1e-6)
+    assert_close(integrate(f.dx(0, 1) ** 2 * ufl.dx), sum(pieces), 1e-7)
 
 
 @pytest.mark.parametrize("name", ["HCT", "singular"])

@@ -33,8 +33,8 @@ def three_directions(n):
     return mesh.create_unit_square(COMM, n, n)
 
 
-def solutions(family, form, create_mesh):
-    for n in SIZES:
+def solutions(family, form, create_mesh, sizes=SIZES):
+    for n in sizes:
         V = fem.functionspace(create_mesh(n), specht.element(family))
         u, v, exact = ufl.TrialFunction(V), ufl.TestFunction(V), bump(V.mesh)
         L = bilaplacian(exact) * v * ufl.dx(degree=10)
@@ -58,9 +58,11 @@ def test_patch_test_predicts_convergence(family, form, create_mesh, rate):
     assert defect < 1e-10 if rate else defect > 0.05
 
 
-def test_trunc_slopes_are_second_order_in_the_maximum_norm():
-    errors = []
-    for w, exact in solutions("Zienkiewicz", specht.trunc_form, uneven_square):
+@pytest.mark.serial
+@pytest.mark.parametrize("create_mesh", [uneven_square, union_jack])
+def test_trunc_slopes_are_second_order_in_the_maximum_norm(create_mesh):
+    sizes, errors = (8, 16, 32, 64, 128), []  # one random cell sets the maximum, so take many
+    for w, exact in solutions("Zienkiewicz", specht.trunc_form, create_mesh, sizes):
         lattice = basix.create_lattice(
             basix.CellType.triangle, 4, basix.LatticeType.equispaced, True
         )
@@ -68,7 +70,7 @@ def test_trunc_slopes_are_second_order_in_the_maximum_norm():
         cells = np.arange(msh.topology.index_map(2).size_local)
         slopes = fem.Expression(ufl.grad(w - exact), lattice).eval(msh, cells)
         errors.append(max(COMM.allgather(np.abs(slopes).max(initial=0))))
-    assert convergence_rates(SIZES, errors) == pytest.approx(2, abs=0.25)
+    assert convergence_rates(sizes, errors) == pytest.approx(2, abs=0.25)
 
 
 def test_trunc_form_on_a_mixed_space_with_varying_rigidity(msh):
