@@ -164,11 +164,11 @@ def test_spaces_dofmaps_and_copies(V, case):
     assert np.array_equal(dofmap.list, V.dofmap.list)
 
     f = random_function(fem.functionspace(V.mesh, case.element(shape=(2,))))
-    expected = integrate(lagrange_copy(f, case)[1].dx(0, 0) * dx)
+    expected = integrate(lagrange_copy(f, case)[1].dx(0, 0) ** 2 * dx)
     clone = fem.Function(f.function_space.clone())
     clone.interpolate(f)
     for g in (f.sub(1).collapse(), f.copy()[1], clone[1], ufl.split(f)[1]):
-        assert_close(integrate(g.dx(0, 0) * dx), expected)
+        assert_close(integrate(g.dx(0, 0) ** 2 * dx), expected)
     assert_close(specht.evaluate(f.split()[1], [(0.3, 0.2)]), specht.evaluate(f[1], [(0.3, 0.2)]))
 
 

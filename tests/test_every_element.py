@@ -123,7 +123,7 @@ FASTER = ["Shih-Gao", "singular", "Adini", "Adini-3", "Adini-4", "Adini-3D"]
 @pytest.mark.parametrize("name", CONVERGENT)
 def test_rates(name):
     case = ELEMENTS[name]
-    sizes = (6, 8, 12) if case.cell == "hexahedron" else SIZES[case.rates[2]]
+    sizes = {"Adini-3D": (8, 12, 16), "beam": (24, 48, 96)}.get(name, SIZES[case.rates[2]])
     errors = []
     for n in sizes:
         V = fem.functionspace(uneven_mesh(case.cell, n), case.element())
