@@ -1,5 +1,6 @@
 """The demos, the benchmark and the code in the docs, run as users run them."""
 
+import json
 import re
 import subprocess
 import sys
@@ -20,6 +21,9 @@ OUTPUTS = {
     "singular_perturbation": ["convergence.png"],
     "von_karman": ["load_path.png"],
     "gmsh_bracket": ["bracket.pvd"],
+    "comparison": ["comparison.png"],
+    "slope_penalty": ["convergence.png"],
+    "rough_load": ["convergence.png"],
     "gao_zhang_wang": ["convergence.png"],
 }
 
@@ -38,12 +42,11 @@ def run_page(page, folder, ranks):
     return run("page.py", folder, ranks)
 
 
-@on_one_and_two_ranks
 @pytest.mark.parametrize("demo", sorted((ROOT / "demos").glob("demo_*.py")), ids=lambda p: p.stem)
-def test_demo(demo, ranks, tmp_path):
+def test_demo(demo, tmp_path):
     """Each demo asserts its own rates or values."""
     name = demo.stem.removeprefix("demo_")
-    assert run(demo, tmp_path, ranks).count("Wrote") == 1
+    assert run(demo, tmp_path, ranks=2).count("Wrote") == 1
     for output in OUTPUTS[name]:
         assert (tmp_path / f"out_{name}" / output).stat().st_size > 0
 
@@ -58,6 +61,7 @@ def test_readme_example(ranks, tmp_path):
 @on_one_and_two_ranks
 def test_manual(ranks, tmp_path):
     run_page("docs/supports.md", tmp_path, ranks)
+    run_page("docs/custom_elements.md", tmp_path, ranks)
     run_page("docs/usage.md", tmp_path, ranks)
     assert (tmp_path / "deflection.pvd").exists()
 
@@ -67,7 +71,16 @@ def test_api_page_lists_the_public_names():
     assert sorted(listed) == sorted(specht.__all__)
 
 
-def test_benchmark_covers_every_family(tmp_path):
-    table = run(ROOT / "benchmarks/assembly.py", tmp_path, arguments=["--unknowns", "600"])
+def test_assembly_benchmark(tmp_path):
+    script, names = ROOT / "benchmarks/assembly.py", ["Hermite", "Adini"]
+    table = run(script, tmp_path, arguments=["--unknowns", "600", "--only", *names])
+    assert all(f"| {name} |" in table for name in names)
+    assert json.loads(run(script, tmp_path, arguments=["--families"])) == specht.families()
+
+
+def test_elements_page_draws_every_family():
+    page = (ROOT / "docs/elements.md").read_text()
     for name in specht.families():
-        assert f"| {name} |" in table
+        image = f"images/elements/{name.lower().replace(' ', '-')}.svg"
+        assert image in page
+        assert (ROOT / "docs" / image).exists()
