@@ -51,3 +51,26 @@ def sum_shared_entries(vector: la.Vector) -> np.ndarray:
     vector.scatter_reverse(la.InsertMode.add)
     vector.scatter_forward()
     return vector.array
+
+
+def minimum_by_key(comm: MPI.Comm, keys: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each of this rank's distinct integer keys, the least value on any rank. Collective."""
+    if comm.size == 1:
+        return values
+    # Each key meets its copies on one rank. The prime scatters keys that follow a pattern.
+    hosts = keys % 1_000_003 % comm.size
+    order = np.argsort(hosts, kind="stable")
+    sent = np.bincount(hosts, minlength=comm.size)
+    received = np.array(comm.alltoall(sent.tolist()))
+
+    def exchange(data: np.ndarray, outgoing: np.ndarray, incoming: np.ndarray) -> np.ndarray:
+        result = np.empty(incoming.sum(), dtype=data.dtype)
+        comm.Alltoallv([data, outgoing], [result, incoming])
+        return result
+
+    distinct, groups = np.unique(exchange(keys[order], sent, received), return_inverse=True)
+    least = np.full(len(distinct), np.iinfo(values.dtype).max)
+    np.minimum.at(least, groups, exchange(values[order], sent, received))
+    result = np.empty_like(values)
+    result[order] = exchange(least[groups], received, sent)
+    return result

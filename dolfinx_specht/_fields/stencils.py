@@ -1,0 +1,68 @@
+"""Each DOF as a combination of the derivatives at one point, exact on the quadratics."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dolfinx import fem
+
+from .._elements.functionals import Functional
+from .cells import Cells, all_cells, batches
+from .interpolation import plate_definition
+
+
+class Stencils(NamedTuple):
+    """A batch of DOFs. The last axis of every array runs over them.
+
+    Attributes:
+        dofs: Their positions in ``Function.x.array``.
+        cells: A cell that holds each.
+        x: The points.
+        value: The weight of the value there.
+        gradient: The weights of the first derivatives.
+        hessian: The weights of the second derivatives.
+    """
+
+    dofs: np.ndarray
+    cells: np.ndarray
+    x: np.ndarray
+    value: np.ndarray
+    gradient: np.ndarray
+    hessian: np.ndarray
+
+
+def owned_stencils(V: fem.FunctionSpace) -> list[Stencils]:
+    """The DOFs that this rank owns, each once, of a scalar plate space or subspace."""
+    index_map, block_size, layout = V.dofmap.index_map, V.dofmap.index_map_bs, V.dofmap.list
+    places = np.full(block_size * (index_map.size_local + index_map.num_ghosts), -1)
+    places[layout.ravel()] = np.arange(layout.size)
+    is_chosen = np.zeros(layout.size + 1, dtype=bool)
+    is_chosen[places[: block_size * index_map.size_local]] = True
+    is_chosen = is_chosen[:-1].reshape(layout.shape)
+
+    result, indices = [], all_cells(V.mesh)
+    for batch in batches(len(indices)):
+        cells = Cells(V.mesh, indices[batch])
+        parts = []
+        for local, functional in enumerate(plate_definition(V).dofs):
+            chosen = np.flatnonzero(is_chosen[batch, local])
+            fields = layout[batch, local], cells.indices, *_expansion(functional, cells)
+            parts.append([field.take(chosen, axis=-1) for field in fields])
+        result.append(Stencils(*(np.concatenate(p, axis=-1) for p in zip(*parts, strict=True))))
+    return result
+
+
+def _expansion(f: Functional, cells: Cells) -> tuple[np.ndarray, ...]:
+    """The mean of the functional's points, and its weights on the Taylor polynomial there."""
+    points, J = np.array(f.points), cells.jacobian.transpose(1, 2, 0)
+    centre = points.mean(axis=0)
+    offsets, ones = points - centre, np.ones(len(cells.indices))
+    sign = cells.frame.orientations[f.entity[1]] if f.is_odd else ones
+    value, gradient = sign * sum(f.weights), sign * (f.weights @ offsets @ J)
+    hessian = np.zeros(J.shape)
+    if not f.directions and len(points) > 1:
+        hessian = np.einsum("irc,rs,jsc->ijc", J, offsets.T * f.weights @ offsets / 2, sign * J)
+    for direction in f.directions:
+        vector = np.array([c * ones for c in cells.frame.vector(direction, f.entity[1])])
+        value, gradient, hessian = 0 * value, value * vector, gradient[:, np.newaxis] * vector
+    return cells.vertices[:, 0].T + centre @ J, value, gradient, hessian

@@ -1,0 +1,82 @@
+"""The transfers of spline multigrid: from splines to a plate space, and between spline spaces."""
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+import numpy as np
+
+from dolfinx import fem, mesh
+
+from .._fields.cells import Cells, all_cells
+from .._fields.stencils import Stencils
+from .spline_tree import FINEST_LEVEL, SplineTree
+
+_SPACING = 1.0  # of the finest splines, in cell sizes
+_COARSEST = 3000  # unknowns at most, for the direct solver
+_SWEEPS = 2
+# Keeps the knots off the vertices of regular meshes, where some splines would vanish.
+_OFFSET = np.array([[0.38196601], [0.41421356]])
+
+
+def prolongations(
+    V: fem.FunctionSpace, stencils: list[Stencils], is_free: np.ndarray
+) -> list[PETSc.Mat]:
+    """The matrices from the finest to the coarsest. Collective.
+
+    Args:
+        V: A scalar plate space in two dimensions.
+        stencils: Its owned DOFs.
+        is_free: For each of them, whether no support fixes it.
+    """
+    origin, width, cell_levels = _grids(V.mesh)
+    count = len(is_free)
+    levels, grid_cells = np.empty(count, dtype=np.int64), np.empty((2, count), dtype=np.int64)
+    weights = np.empty((count, 9))
+    for batch in stencils:
+        levels[batch.dofs] = level = cell_levels[batch.cells]
+        density = 2.0**level / width
+        position = (batch.x - origin) * density
+        grid_cells[:, batch.dofs] = cell = position.astype(np.int64)
+        weights[batch.dofs] = _applied(batch, position - cell, density)
+
+    is_used = is_free & weights.any(axis=1)
+    tree = SplineTree(V.mesh.comm, levels[is_used], grid_cells[:, is_used])
+    matrices = [tree.matrix(0, 9 * is_used, tree.under, weights[is_used])]
+    for space in range(1, len(tree.sizes)):
+        if tree.sizes[space - 1] <= _COARSEST or tree.sizes[space] > 0.6 * tree.sizes[space - 1]:
+            break
+        matrices.append(tree.prolongation(space))
+    return matrices
+
+
+def _grids(msh: mesh.Mesh) -> tuple[np.ndarray, float, np.ndarray]:
+    """The corner and width of a square around the mesh, and the level for each cell. Collective."""
+    comm, x, nodes = msh.comm, msh.geometry.x[:, :2], msh.geometry.dofmaps[0]
+    cells = Cells(msh, all_cells(msh))
+    sizes = np.log2(_SPACING * np.sqrt(cells.scale))
+    # Spreading the small sizes gives each level room for its splines, however steep the grading.
+    for _ in range(_SWEEPS):
+        at_nodes = np.full(len(x), np.inf)
+        np.minimum.at(at_nodes, nodes.ravel(), sizes.repeat(nodes.shape[1]))
+        sizes = at_nodes[nodes].mean(axis=1)
+
+    typical = comm.allreduce(sizes.sum()) / comm.allreduce(len(sizes))
+    bounds = np.r_[x.min(axis=0, initial=np.inf), -x.max(axis=0, initial=-np.inf)]
+    comm.Allreduce(MPI.IN_PLACE, bounds, op=MPI.MIN)
+    extent = np.max(-bounds[2:] - bounds[:2]) + 2**typical
+    top = typical + np.ceil(np.log2(extent) - typical)
+    levels = np.clip(np.rint(top - sizes), 0, FINEST_LEVEL).astype(np.int64)
+    return bounds[:2, np.newaxis] - _OFFSET * 2**typical, 2**top, levels
+
+
+def _applied(stencils: Stencils, t: np.ndarray, density: np.ndarray) -> np.ndarray:
+    """The DOFs of the nine splines on a grid cell, from the position t in that cell."""
+    values = np.array([(1 - t) ** 2 / 2, 0.5 + t * (1 - t), t**2 / 2])
+    slopes = np.array([t - 1, 1 - 2 * t, t]) * density
+    curvatures = np.array([[1.0], [-2.0], [1.0]]) * density**2
+    (x, y), (dx, dy) = values.swapaxes(0, 1), slopes.swapaxes(0, 1)
+    g, H = stencils.gradient, stencils.hessian
+    result = x[:, np.newaxis] * (stencils.value * y + g[1] * dy + H[1, 1] * curvatures)
+    result += dx[:, np.newaxis] * (g[0] * y + (H[0, 1] + H[1, 0]) * dy)
+    result += curvatures[:, np.newaxis] * (H[0, 0] * y)
+    return result.reshape(9, -1).T

@@ -1,0 +1,126 @@
+"""Nested spaces of quadratic B-splines, whose spacing follows the local size of a mesh.
+
+Level k is a Cartesian grid with 2^k cells across. Each DOF reads the nine splines at its point, on
+the level that matches its cell. A spline's depth is the number of levels from its own down to the
+coarsest DOF under it. The splines of depth j are the unknowns of space j, and those of less depth
+take their coefficients from their parents. These are truncated hierarchical B-splines; on a mesh
+of even size, space j is simply the grid that has been coarsened j times.
+"""
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+import numpy as np
+
+from .._parallel import minimum_by_key
+
+FINEST_LEVEL = 29  # a key holds two indices
+_ROW = 2**31
+_NINE = (_ROW * np.arange(3)[:, np.newaxis] + np.arange(3)).ravel()
+_FOUR = np.array([0, 1, _ROW, _ROW + 1])
+
+
+class SplineTree:
+    """The splines that this rank's DOFs read, with all their ancestors. Collective.
+
+    Args:
+        comm: The ranks.
+        levels: The level of each DOF.
+        grid_cells: The two indices, along the first axis, of each DOF's grid cell on that level.
+
+    Attributes:
+        under: For each DOF, the local indices of its nine splines.
+        sizes: For each space, the number of its unknowns on all ranks.
+    """
+
+    def __init__(self, comm: MPI.Comm, levels: np.ndarray, grid_cells: np.ndarray):
+        self._comm = comm
+        keys, level, coarsest = self._collect(levels, _ROW * grid_cells[0] + grid_cells[1])
+        # Each level gets its own range of the first index.
+        keys += _ROW * (2 ** (level + 1) + 2 * level)
+        least = minimum_by_key(comm, keys, coarsest * comm.size + comm.rank)
+        self._depth, self._is_owned = least // comm.size - level, least % comm.size == comm.rank
+        for k in range(1, level.max(initial=0) + 1):
+            here = np.flatnonzero(level == k)
+            self._depth[here[self._depth[self._parents[here]].max(axis=1) <= 0]] = -1
+
+        # Each space needs the whole plate, so the coarsest DOF bounds their number.
+        count = comm.allreduce(int(levels.min(initial=FINEST_LEVEL)), op=MPI.MIN) + 1
+        owned = [self._owned(space) for space in range(count)]
+        counts = np.array(comm.allgather([len(indices) for indices in owned]))
+        numbers = np.full(len(keys), np.iinfo(np.int64).max)
+        for indices, start in zip(owned, counts[: comm.rank].sum(axis=0), strict=True):
+            numbers[indices] = start + np.arange(len(indices))
+        self._numbers = minimum_by_key(comm, keys, numbers)
+        self.sizes = counts.sum(axis=0).tolist()
+
+    def prolongation(self, space: int) -> PETSc.Mat:
+        """From one space, not the first, to the next finer one. Collective."""
+        rows = self._owned(space - 1)
+        return self.matrix(space, np.full(len(rows), 4), self._parents[rows], self._weights[rows])
+
+    def matrix(
+        self, space: int, lengths: np.ndarray, splines: np.ndarray, weights: np.ndarray
+    ) -> PETSc.Mat:
+        """Rows that combine local splines, as a matrix on the unknowns of a space. Collective."""
+        csr = _csr(lengths, splines, weights)
+        is_derived = self._depth < space
+        if is_derived[csr[1]].any():
+            csr = self._without_derived(csr, is_derived)
+        offsets, columns, values = csr
+        return PETSc.Mat().createAIJ(
+            ((len(lengths), None), (len(self._owned(space)), None)),
+            csr=(offsets, self._numbers.astype(PETSc.IntType)[columns], values),
+            comm=self._comm,
+        )
+
+    def _owned(self, space: int) -> np.ndarray:
+        return np.flatnonzero(self._is_owned & (self._depth == space))
+
+    def _collect(self, levels: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Each spline's key, level and coarsest DOF on this rank, from the finest level up."""
+        self.under = np.empty((len(levels), 9), dtype=PETSc.IntType)
+        found, parents, start = [], [], 0
+        keys, coarsest = np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64)
+        for k in range(levels.max(initial=0), -1, -1):
+            here = np.flatnonzero(levels == k)
+            distinct, cell_of_dof = np.unique(cells[here], return_inverse=True)
+            of_children = (_ROW * (keys // _ROW // 2) + keys % _ROW // 2)[:, np.newaxis] + _FOUR
+            candidates = np.r_[of_children.ravel(), (distinct[:, np.newaxis] + _NINE).ravel()]
+            keys, indices = np.unique(candidates, return_inverse=True)
+            above, read = np.split(indices, [of_children.size])
+            inherited, coarsest = coarsest.repeat(4), np.full(len(keys), FINEST_LEVEL)
+            np.minimum.at(coarsest, above, inherited)
+            coarsest[read] = k
+            self.under[here] = (start + read).astype(PETSc.IntType).reshape(-1, 9)[cell_of_dof]
+            parents.append(start + above.reshape(-1, 4))
+            found.append((keys, np.full(len(keys), k), coarsest))
+            start += len(keys)
+        self._parents = np.vstack([*parents, np.zeros((len(keys), 4), dtype=np.int64)])
+        keys, level, coarsest = map(np.concatenate, zip(*found, strict=True))
+        # Chaikin's rule: a child takes 3/4 of its nearer parent and 1/4 of the other.
+        x, y = (np.array([[0.75, 0.25], [0.25, 0.75]])[i % 2] for i in np.divmod(keys, _ROW))
+        self._weights = (x[:, :, np.newaxis] * y[:, np.newaxis]).reshape(-1, 4)
+        return keys, level, coarsest
+
+    def _without_derived(self, csr: tuple, is_derived: np.ndarray) -> tuple:
+        """The same rows, with each derived spline replaced by its ancestors."""
+        count = len(is_derived)
+        splines = np.where(is_derived, self._parents.T, np.arange(count)).T
+        weights = np.where(is_derived, self._weights.T, 1.0).T
+        lengths = np.where(is_derived, 4, 1)
+        kept = np.arange(4) < lengths[:, np.newaxis]
+
+        def local(csr: tuple) -> PETSc.Mat:
+            return PETSc.Mat().createAIJ((len(csr[0]) - 1, count), csr=csr, comm=MPI.COMM_SELF)
+
+        step = local(_csr(lengths, splines[kept], weights[kept]))
+        while is_derived[step.getValuesCSR()[1]].any():
+            step = step.matMult(step)
+        return local(csr).matMult(step).getValuesCSR()
+
+
+def _csr(lengths: np.ndarray, columns: np.ndarray, values: np.ndarray) -> tuple:
+    offsets = np.r_[0, np.cumsum(lengths)].astype(PETSc.IntType)
+    columns = columns.ravel().astype(PETSc.IntType, copy=False)
+    return offsets, columns, values.ravel().astype(PETSc.ScalarType, copy=False)
