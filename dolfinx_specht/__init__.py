@@ -17,6 +17,7 @@ from ._loads import point_load
 from ._material import flexural_rigidity
 from ._norms import error_norms
 from ._patch_test import patch_test
+from ._problem import PlateProblem, use_multigrid
 from ._supports.strong import clamped, guided, pinned, simply_supported
 from ._supports.weak import weak_support
 
@@ -24,6 +25,7 @@ _hooks.install()
 
 __version__ = "0.1.0"
 __all__ = [
+    "PlateProblem",
     "bending_form",
     "clamped",
     "custom_element",
@@ -43,5 +45,6 @@ __all__ = [
     "shear_forces",
     "simply_supported",
     "trunc_form",
+    "use_multigrid",
     "weak_support",
 ]

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
+from mpi4py import MPI
+
 import numpy as np
 
 import basix
@@ -24,6 +26,19 @@ def batches(count: int) -> Iterator[slice]:
 def num_owned_cells(msh: mesh.Mesh) -> int:
     """The cells that this rank owns come first in its numbering; this is their number."""
     return msh.topology.index_map(msh.topology.dim).size_local
+
+
+def num_owned_dofs(V: fem.FunctionSpace) -> int:
+    """The number of entries of ``Function.x.array`` that this rank owns."""
+    return V.dofmap.index_map.size_local * V.dofmap.index_map_bs
+
+
+def bounding_box(msh: mesh.Mesh) -> np.ndarray:
+    """The least and the greatest coordinates of the whole mesh, as two rows. Collective."""
+    x = msh.geometry.x[:, : msh.topology.dim].astype(np.float64)
+    bounds = np.array([x.min(axis=0, initial=np.inf), -x.max(axis=0, initial=-np.inf)])
+    msh.comm.Allreduce(MPI.IN_PLACE, bounds, op=MPI.MIN)
+    return bounds * [[1], [-1]]
 
 
 def all_cells(msh: mesh.Mesh) -> np.ndarray:

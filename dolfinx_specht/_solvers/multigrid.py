@@ -1,15 +1,78 @@
 """Spline multigrid on PETSc's PCMG."""
 
+import logging
+from typing import Any
+
 from petsc4py import PETSc
 
+import numpy as np
+
+from dolfinx import fem
+
+from .._elements.ufl_elements import PlateElement
+from .._fields.cells import num_owned_dofs
+from .._fields.stencils import Stencils, owned_stencils
+from .._parallel import errors_shared
+from .._supports.masks import checked_conditions, fixed_mask
+from .options import direct_options, options_in_force
 from .prolongations import prolongations
 
-_SHIFT = 1e-12
+logger = logging.getLogger("dolfinx_specht")
+
+MULTIGRID_OPTIONS = {
+    "pc_mg_galerkin": "both",
+    # The coarse splines do not vanish on the supports, and one visit would not make up for that.
+    "pc_mg_cycle_type": "w",
+    "mg_levels_ksp_type": "chebyshev",
+    "mg_levels_ksp_max_it": 3,
+    "mg_levels_ksp_chebyshev_esteig": "0,0.05,0,1.1",
+    "mg_levels_esteig_ksp_type": "cg",
+    "mg_levels_pc_type": "jacobi",
+}
+_SHIFT = 1e4 * np.finfo(PETSc.RealType).eps
 
 
-def set_up_multigrid(pc, V, stencils, is_free) -> None:
+def has_multigrid(V: fem.FunctionSpace) -> bool:
+    """Whether the preconditioner serves this space."""
+    is_scalar = isinstance(V.ufl_element(), PlateElement) and len(V.component()) == 0
+    return is_scalar and V.mesh.topology.dim == 2
+
+
+def require_multigrid(V: fem.FunctionSpace) -> None:
+    """Raise ValueError unless it does."""
+    if not isinstance(V, fem.FunctionSpace) or not has_multigrid(V):
+        raise ValueError(
+            "Spline multigrid needs a scalar dolfinx_specht space in two dimensions, and not a "
+            "subspace. Use a direct solver."
+        )
+
+
+def attach_multigrid(ksp: PETSc.KSP, V: fem.FunctionSpace, bcs: Any) -> None:
+    """Give a KSP the preconditioner, for good. Collective."""
+    require_multigrid(V)
+    with errors_shared(V.mesh.comm):
+        bcs = checked_conditions(V, bcs)
+    if ksp.getType() == "preonly":  # one cycle alone is no solution
+        ksp.setType("gmres")
+    set_levels(ksp.getPC(), V, owned_stencils(V), ~fixed_mask(V, bcs)[: num_owned_dofs(V)])
+    with options_in_force(ksp.getOptionsPrefix() or "", MULTIGRID_OPTIONS, {}):
+        read_options(ksp.getPC())
+
+
+def read_options(pc: PETSc.PC) -> None:
+    """Configure the cycle and its smoothers now. PETSc would leave the latter until set-up."""
+    pc.setFromOptions()
+    for level in range(1, pc.getMGLevels() if pc.getType() == "mg" else 0):
+        pc.getMGSmoother(level).setFromOptions()
+
+
+def set_levels(
+    pc: PETSc.PC, V: fem.FunctionSpace, stencils: list[Stencils], is_free: np.ndarray
+) -> None:
+    """Make a preconditioner a PCMG with the spline spaces as its levels. Collective."""
     matrices = prolongations(V, stencils, is_free)
-    pc.setType("none")
+    logger.info("Spline multigrid with %s unknowns", [matrix.size[1] for matrix in matrices])
+    pc.setType("none")  # forgets any earlier levels
     pc.setType("mg")
     pc.setMGLevels(len(matrices) + 1)
     for level, matrix in enumerate(reversed(matrices), start=1):
@@ -17,21 +80,21 @@ def set_up_multigrid(pc, V, stencils, is_free) -> None:
     coarse = pc.getMGCoarseSolve()
     coarse.setType("preonly")
     coarse.getPC().setType("python")
-    coarse.getPC().setPythonContext(_ShiftedCholesky())
-    return matrices
+    coarse.getPC().setPythonContext(_ShiftedFactor())
 
 
-class _ShiftedCholesky:
+class _ShiftedFactor:
     """A direct solver for the coarsest splines, which need not be independent on the plate."""
 
     def setUp(self, pc: PETSc.PC) -> None:
         shifted = pc.getOperators()[1].copy()
         shifted.setDiagonal(shifted.getDiagonal() * (1 + _SHIFT))
-        self._pc = PETSc.PC().create(pc.comm)
-        self._pc.setOperators(shifted)
-        self._pc.setType("cholesky")
-        self._pc.setFactorSolverType("mumps")
-        self._pc.setUp()
+        self._factor = PETSc.PC().create(pc.comm)
+        self._factor.setOperators(shifted)
+        self._factor.setOptionsPrefix(prefix := f"{pc.getOptionsPrefix()}shifted_")
+        with options_in_force(prefix, direct_options(shifted.size[0], is_symmetric=False), {}):
+            self._factor.setFromOptions()
+            self._factor.setUp()
 
     def apply(self, pc: PETSc.PC, b: PETSc.Vec, x: PETSc.Vec) -> None:
-        self._pc.apply(b, x)
+        self._factor.apply(b, x)

@@ -1,17 +1,15 @@
 """The transfers of spline multigrid: from splines to a plate space, and between spline spaces."""
 
-from mpi4py import MPI
 from petsc4py import PETSc
 
 import numpy as np
 
 from dolfinx import fem, mesh
 
-from .._fields.cells import Cells, all_cells
+from .._fields.cells import Cells, all_cells, bounding_box
 from .._fields.stencils import Stencils
 from .spline_tree import FINEST_LEVEL, SplineTree
 
-_SPACING = 1.0  # of the finest splines, in cell sizes
 _COARSEST = 3000  # unknowns at most, for the direct solver
 _SWEEPS = 2
 # Keeps the knots off the vertices of regular meshes, where some splines would vanish.
@@ -51,22 +49,21 @@ def prolongations(
 
 def _grids(msh: mesh.Mesh) -> tuple[np.ndarray, float, np.ndarray]:
     """The corner and width of a square around the mesh, and the level for each cell. Collective."""
-    comm, x, nodes = msh.comm, msh.geometry.x[:, :2], msh.geometry.dofmaps[0]
+    comm, nodes = msh.comm, msh.geometry.dofmaps[0]
     cells = Cells(msh, all_cells(msh))
-    sizes = np.log2(_SPACING * np.sqrt(cells.scale))
+    sizes = np.log2(cells.scale) / 2
     # Spreading the small sizes gives each level room for its splines, however steep the grading.
     for _ in range(_SWEEPS):
-        at_nodes = np.full(len(x), np.inf)
+        at_nodes = np.full(len(msh.geometry.x), np.inf)
         np.minimum.at(at_nodes, nodes.ravel(), sizes.repeat(nodes.shape[1]))
         sizes = at_nodes[nodes].mean(axis=1)
 
     typical = comm.allreduce(sizes.sum()) / comm.allreduce(len(sizes))
-    bounds = np.r_[x.min(axis=0, initial=np.inf), -x.max(axis=0, initial=-np.inf)]
-    comm.Allreduce(MPI.IN_PLACE, bounds, op=MPI.MIN)
-    extent = np.max(-bounds[2:] - bounds[:2]) + 2**typical
+    lower, upper = bounding_box(msh)
+    extent = np.max(upper - lower) + 2**typical
     top = typical + np.ceil(np.log2(extent) - typical)
     levels = np.clip(np.rint(top - sizes), 0, FINEST_LEVEL).astype(np.int64)
-    return bounds[:2, np.newaxis] - _OFFSET * 2**typical, 2**top, levels
+    return lower[:, np.newaxis] - _OFFSET * 2**typical, 2**top, levels
 
 
 def _applied(stencils: Stencils, t: np.ndarray, density: np.ndarray) -> np.ndarray:

@@ -1,0 +1,129 @@
+"""Time each method from mesh to solution against its error, and our solvers against size.
+
+    python benchmarks/solvers.py [smooth] [point] [scaling] [--only METHOD ...]
+
+The peers need the extra "peers". Every method runs in a process of its own, on one core, and is
+timed once its forms have been compiled. Plots go to out_benchmarks/.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+from assembly import peak_bytes
+from methods import METHODS
+
+TARGETS = {"smooth": [2e-2, 6e-4, 2e-5], "point": [1e-3, 1e-4]}
+REPEAT_FOR = 1.5  # seconds; a shorter solve is timed up to five times, and the best counts
+
+
+def timed(method, n, case, **options):
+    times = []
+    while len(times) < 5 and sum(times) < REPEAT_FOR:
+        solve = method(n, case, **options)
+        start = perf_counter()
+        unknowns, error = solve()
+        times.append(perf_counter() - start)
+    return unknowns, min(times), error
+
+
+def climb(name, case, limit):
+    """Unknowns, seconds and error on ever finer meshes, to the last target or the time limit."""
+    METHODS[name](2, case)()
+    rows = []
+    for step in range(2, 40):
+        unknowns, seconds, error = timed(METHODS[name], 2 * round(1.4**step), case)
+        rows.append([unknowns, seconds, float(error())])
+        if seconds > limit or max(row[2] for row in rows[-2:]) < TARGETS[case][-1]:
+            break
+    return rows
+
+
+def at_scale(solver, n):
+    """Unknowns, seconds and the peak memory of all ranks together."""
+    from mpi4py import MPI
+
+    METHODS["quadratic Specht"](2, "smooth", solver=solver)()
+    solve = METHODS["quadratic Specht"](n, "smooth", solver=solver)
+    MPI.COMM_WORLD.barrier()
+    start = perf_counter()
+    unknowns, _ = solve()
+    row = [unknowns, perf_counter() - start, MPI.COMM_WORLD.allreduce(peak_bytes())]
+    return row if MPI.COMM_WORLD.rank == 0 else None
+
+
+def in_fresh_process(function, *arguments, ranks=1):
+    launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
+    command = [*launcher, sys.executable, __file__, "--call", json.dumps([function, *arguments])]
+    environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    return np.array(json.loads(subprocess.check_output(command, env=environment).splitlines()[-1]))
+
+
+def time_to(target, rows):
+    """Interpolated between the last mesh that misses the target and the next."""
+    _, seconds, errors = rows.T
+    if errors[-1] > target:
+        return f"> {seconds[-1]:.2g}"
+    last = np.flatnonzero(errors > target).max(initial=0)
+    pair = [last + 1, last]
+    return f"{np.exp(np.interp(np.log(target), np.log(errors[pair]), np.log(seconds[pair]))):.3g}"
+
+
+def compare(case, names, limit):
+    from matplotlib.figure import Figure
+
+    targets, figure = TARGETS[case], Figure(figsize=(8.5, 4.8), layout="constrained")
+    axes = figure.subplots()
+    print(f"\n| Seconds, {case} case |" + "".join(f" Error {t:.0e} |" for t in targets))
+    print("|---" + "|--:" * len(targets) + "|")
+    for index, name in enumerate(names):
+        rows = in_fresh_process("climb", name, case, limit)
+        print(f"| {name} | " + " | ".join(time_to(t, rows) for t in targets) + " |", flush=True)
+        style = {"i": "s--", "N": "^-.", "s": "x:"}.get(name[0], "o-")
+        axes.loglog(*rows.T[1:], style, color=f"C{index}", fillstyle="none", label=name)
+    axes.set(xlabel="Seconds from mesh to solution", ylabel="Relative error", title=f"{case} case")
+    axes.grid(alpha=0.3)
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small")
+    Path("out_benchmarks").mkdir(exist_ok=True)
+    figure.savefig(f"out_benchmarks/{case}.png", dpi=90)
+
+
+def scale(sizes, rounds):
+    print("\n| Solver | Ranks | Unknowns | Seconds | Peak memory (GB) |\n|---" + "|--:" * 4 + "|")
+    for size in sizes:
+        n = round((size / 6) ** 0.5)
+        runs = {(solver, ranks): [] for solver in ("multigrid", "direct") for ranks in (1, 2)}
+        for _ in range(rounds):  # in turn, so that a change in the machine's speed affects all
+            for (solver, ranks), results in runs.items():
+                results.append(in_fresh_process("at_scale", solver, n, ranks=ranks))
+        for (solver, ranks), results in runs.items():
+            unknowns, seconds, peak = np.min(results, axis=0)
+            print(f"| {solver} | {ranks} | {unknowns:,.0f} | {seconds:.2f} | {peak / 1e9:.2f} |")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", default=[*TARGETS, "scaling"])
+    parser.add_argument("--only", nargs="+", choices=METHODS, default=METHODS, metavar="METHOD")
+    parser.add_argument("--limit", type=float, default=6, help="seconds; a slower solve is the last")
+    parser.add_argument("--unknowns", type=int, nargs="+", default=[100_000, 1_000_000])
+    parser.add_argument("--rounds", type=int, default=2, help="of the scaling runs")
+    parser.add_argument("--call", type=json.loads, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if unknown := set(options.parts) - {*TARGETS, "scaling"}:
+        parser.error(f"unknown part {unknown.pop()!r}")
+    if options.call:
+        function, *arguments = options.call
+        if (result := {"climb": climb, "at_scale": at_scale}[function](*arguments)) is not None:
+            print(json.dumps(result))
+    else:
+        for part in options.parts:
+            if part == "scaling":
+                scale(options.unknowns, options.rounds)
+            else:
+                compare(part, options.only, options.limit)

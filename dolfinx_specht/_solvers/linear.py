@@ -1,0 +1,138 @@
+"""A KSP for a plate's matrix: the choice of method, and the fall-back to a direct one."""
+
+import logging
+from typing import Any
+
+from petsc4py import PETSc
+
+import numpy as np
+
+from .._fields.interpolation import plate_definition
+from .multigrid import MULTIGRID_OPTIONS, has_multigrid, require_multigrid, set_levels
+from .options import Options, direct_options, given_option, options_in_force
+from .system import RIGID, System
+
+logger = logging.getLogger("dolfinx_specht")
+
+_SOLVERS = ("auto", "direct", "multigrid")
+_FEWEST_UNKNOWNS = 150_000  # at which multigrid is faster than MUMPS
+_PATIENCE = 50  # iterations, after which a factorisation would have been cheaper
+_REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
+
+
+class LinearSolver:
+    """Creating one, and every method, is collective.
+
+    Attributes:
+        ksp: Configured from the start, so that users may adjust it.
+        method: ``"direct"``, ``"multigrid"``, or ``"custom"`` if options name another one.
+    """
+
+    def __init__(self, system: System, solver: str, prefix: str, given: Options):
+        if solver not in _SOLVERS:
+            raise ValueError(f"Unknown solver {solver!r}. Choose from: {', '.join(_SOLVERS)}.")
+        self._system, self._prefix, self._given = system, prefix, given
+        preconditioner = given_option(prefix, given, "pc_type")
+        self._may_fall_back = solver == "auto" and preconditioner is None
+        if preconditioner is not None:
+            named = {"lu": "direct", "cholesky": "direct", "mg": "multigrid"}
+            self.method = named.get(preconditioner, "custom")
+        elif solver == "auto":
+            is_krylov = given_option(prefix, given, "ksp_type") != "preonly"
+            is_factor = given_option(prefix, given, "pc_factor_mat_solver_type") is not None
+            self.method = "multigrid" if is_krylov and not is_factor and self._pays() else "direct"
+        else:
+            self.method = solver
+        if self.method == "multigrid":
+            require_multigrid(system.V)
+
+        self.ksp = PETSc.KSP().create(system.comm)
+        self.ksp.setOptionsPrefix(prefix)
+        self.ksp.setOperators(system.A)
+        self._is_symmetric, self._levels_for = True, np.zeros(0, dtype=bool)
+        self._has_levels = False
+        self._configure()
+
+    def matrix_changed(self) -> None:
+        """Adapt to a newly assembled matrix."""
+        system = self._system
+        is_symmetric = system.is_symmetric(conjugate=self.method != "direct")
+        is_positive = system.comm.allreduce(int(np.sum(system.diagonal().real <= 0))) == 0
+        if self.method == "multigrid" and self._may_fall_back and not (is_symmetric and is_positive):
+            return self._fall_back()
+        if is_symmetric != self._is_symmetric:
+            self._is_symmetric = is_symmetric
+            self._configure()
+        if self.method == "multigrid" and self.ksp.getPC().getType() == "mg":
+            is_stale = not self._has_levels or not np.array_equal(self._levels_for, system.is_free)
+            if system.comm.allreduce(is_stale):
+                set_levels(self.ksp.getPC(), system.V, system.stencils()[0], system.is_free)
+                self._has_levels, self._levels_for = True, system.is_free
+                with self._options():
+                    self.ksp.getPC().setFromOptions()
+
+    def solve(self, b: PETSc.Vec, x: PETSc.Vec, rtol: float | None = None) -> None:
+        """Solve, by default to the KSP's own tolerance, or raise RuntimeError."""
+        own = self.ksp.rtol
+        try:
+            self.ksp.rtol = rtol or own
+            with self._options():
+                self.ksp.solve(b, x)
+            reason = _REASONS[self.ksp.getConvergedReason()]
+        except PETSc.Error:
+            if self.ksp.getConvergedReason() >= 0:
+                raise
+            reason = _REASONS[self.ksp.getConvergedReason()]
+        finally:
+            self.ksp.rtol = own
+        if reason.startswith("CONVERGED") and np.isfinite(x.norm()):
+            return
+        if self.method == "multigrid" and self._may_fall_back:
+            logger.warning("Multigrid stopped with %s; using the direct solver instead.", reason)
+            self._fall_back()
+            return self.solve(b, x, rtol)
+        if self.method == "direct":
+            raise RuntimeError(
+                f"The factorisation failed ({reason}): memory ran out, or the matrix is singular. "
+                f"The usual cause is this: {RIGID}"
+            )
+        raise RuntimeError(
+            f"The solver did not converge ({reason} after {self.ksp.getIterationNumber()} "
+            "iterations). Use solver='direct', or check the PETSc options."
+        )
+
+    def _pays(self) -> bool:
+        """Whether multigrid is likely the faster. It needs many iterations with DOFs in cells."""
+        V = self._system.V
+        if not has_multigrid(V) or V.dofmap.index_map.size_global < _FEWEST_UNKNOWNS:
+            return False
+        definition = plate_definition(V)
+        return definition.order <= 2 and all(dof.entity[0] < 2 for dof in definition.dofs)
+
+    def _fall_back(self) -> None:
+        self.method = "direct"
+        self._is_symmetric = self._system.is_symmetric()
+        self.ksp.setNormType(PETSc.KSP.NormType.DEFAULT)
+        self._configure()
+
+    def _configure(self) -> None:
+        with self._options():
+            self.ksp.setFromOptions()
+
+    def _options(self) -> Any:
+        if self.method == "direct":
+            defaults = direct_options(self._system.A.size[0], self._is_symmetric)
+        else:
+            krylov = "cg" if self._is_symmetric else "gmres"
+            krylov = given_option(self._prefix, self._given, "ksp_type") or krylov
+            defaults = {
+                "ksp_type": krylov,
+                # The natural norm is that of the energy, so the moments meet the tolerance too.
+                "ksp_norm_type": "natural" if krylov == "cg" else "default",
+                "ksp_rtol": 1e-8,
+                "ksp_atol": 0,
+            }
+        if self.method == "multigrid":
+            limit = _PATIENCE if self._may_fall_back else 500
+            defaults |= {"pc_type": "mg", "ksp_max_it": limit, **MULTIGRID_OPTIONS}
+        return options_in_force(self._prefix, defaults, self._given)

@@ -1,0 +1,155 @@
+"""A bilinear form with its supports and its matrix."""
+
+from functools import cached_property
+from typing import Any
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+import numpy as np
+
+import ufl
+from dolfinx import fem, la
+from dolfinx.fem.petsc import assemble_matrix, create_matrix
+
+from .._fields.cells import bounding_box, num_owned_dofs
+from .._fields.rigid import plate_components, rigid_motions
+from .._fields.stencils import Stencils, owned_stencils
+from .._parallel import any_rank, errors_shared
+from .._supports.masks import checked_conditions, fixed_mask
+
+RIGID = (
+    "The supports leave a rigid-body motion free. Add supports or an elastic foundation, so that "
+    "no part of the plate can translate or rotate."
+)
+_EPSILON = np.finfo(PETSc.RealType).eps
+
+
+def form_space(form: Any, rank: int, name: str) -> fem.FunctionSpace:
+    """The one space of a form's arguments."""
+    if isinstance(form, list | tuple):
+        raise TypeError(f"{name} must be one form. Use a mixed element, or LinearProblem for blocks.")
+    if not isinstance(form, ufl.Form | ufl.ZeroBaseForm):
+        raise TypeError(f"{name} must be a UFL form, not {type(form).__name__}.")
+    spaces = [argument.ufl_function_space() for argument in form.arguments()]
+    if len(spaces) != rank or spaces[0] != spaces[-1]:
+        wanted = "a trial and a test function on one space" if rank == 2 else "a test function alone"
+        raise ValueError(f"{name} must be a form in {wanted}.")
+    return spaces[0]
+
+
+def assembled_vector(form: fem.Form) -> np.ndarray:
+    """The owned entries. Collective."""
+    vector = fem.assemble_vector(form)
+    vector.scatter_reverse(la.InsertMode.add)
+    return vector.array[: vector.index_map.size_local * vector.block_size]
+
+
+class System:
+    """Creating one, and every method, is collective.
+
+    Args:
+        a: The form.
+        name: What messages call it.
+        **options: For ``fem.form``.
+
+    Attributes:
+        A: The matrix, with the rows and columns of the identity at the fixed DOFs.
+        is_free: For each owned DOF, whether no support fixes it.
+    """
+
+    def __init__(self, a: ufl.Form, name: str = "a", **options: Any):
+        self.V = form_space(a, 2, name)
+        self.comm, self._name, self._ufl, self._options = self.V.mesh.comm, name, a, options
+        self.form = self.compile(a)
+        self.A = create_matrix(self.form)
+        self._inputs: list[np.ndarray] = []
+        self._stencils: list[list[Stencils]] | None = None
+
+    def compile(self, form: Any) -> fem.Form:
+        """A form with this system's options."""
+        return fem.form(form, dtype=PETSc.ScalarType, **self._options)
+
+    def assemble(self, bcs: Any) -> bool:
+        """Assemble the matrix unless nothing that enters it has changed, and tell which."""
+        with errors_shared(self.comm):
+            bcs = checked_conditions(self.V, bcs)
+        is_fixed = fixed_mask(self.V, bcs)
+        inputs = [is_fixed, fem.pack_constants(self.form), self.V.mesh.geometry.x]
+        inputs += [f.x.array for f in self._ufl.coefficients()]
+        is_same = bool(self._inputs) and all(map(np.array_equal, inputs, self._inputs))
+        if self.comm.allreduce(is_same, op=MPI.LAND):
+            return False
+
+        self._inputs, self._stencils = [], None
+        self.is_free = ~is_fixed[: num_owned_dofs(self.V)]
+        self.A.zeroEntries()
+        assemble_matrix(self.A, self.form, bcs=bcs)
+        self.A.assemble()
+        if not np.isfinite(self.A.norm(PETSc.NormType.FROBENIUS)):
+            raise ValueError(f"The matrix of {self._name} is not finite. Check its coefficients.")
+        self._inputs = [array.copy() for array in inputs]
+        return True
+
+    def action(self, values: np.ndarray) -> np.ndarray:
+        """a(w, v) for every v, from the owned DOFs of w.
+
+        Taken from the form, its round-off is that of the curvatures and grows as h^-2. Taken from
+        the matrix, it would grow as h^-4.
+        """
+        w, form = self._action
+        w.x.array[: len(values)] = values
+        w.x.scatter_forward()
+        return assembled_vector(form)
+
+    @cached_property
+    def _action(self) -> tuple[fem.Function, fem.Form]:
+        w = fem.Function(self.V, dtype=PETSc.ScalarType)
+        return w, self.compile(ufl.action(self._ufl, w))
+
+    def stencils(self) -> list[list[Stencils]]:
+        """The owned DOFs of each scalar plate space in V."""
+        if self._stencils is None:
+            self._stencils = [owned_stencils(part) for part in plate_components(self.V)]
+        return self._stencils
+
+    def diagonal(self) -> np.ndarray:
+        """The owned entries of the matrix's diagonal."""
+        return self.A.getDiagonal().array
+
+    def is_symmetric(self, conjugate: bool = False) -> bool:
+        """Whether the matrix is its transpose, or Hermitian, up to round-off."""
+        scale, (x, product), transposed = self._scale(), self.A.createVecs(), self.A.createVecLeft()
+        x.array[:] = np.random.default_rng(self.comm.rank).uniform(-1, 1, len(scale)) / scale
+        self.A.mult(x, product)
+        (self.A.multHermitian if conjugate else self.A.multTranspose)(x, transposed)
+        return not any_rank(self.comm, np.abs((product - transposed).array) > 1e4 * _EPSILON * scale)
+
+    def count_rigid_motions(self) -> int:
+        """The number of independent rigid-body motions that nothing resists."""
+        if not self.stencils():
+            return 0
+        scale, origin = self._scale()[:, np.newaxis], bounding_box(self.V.mesh).mean(axis=0)
+        motions = np.hstack([rigid_motions(part, len(scale), origin) for part in self.stencils()])
+        motions /= np.sqrt(self.comm.allreduce(np.sum((scale * motions) ** 2, axis=0)))
+        x, product = self.A.createVecs()
+        forces = np.empty(motions.shape, dtype=PETSc.ScalarType)
+        for column, motion in enumerate(motions.T):
+            x.array[:] = motion
+            self.A.mult(x, product)
+            forces[:, column] = product.array
+        # A Gram matrix would square away the small singular values.
+        triangles = self.comm.allgather(np.linalg.qr(forces / scale, mode="r"))
+        _, sizes, combinations = np.linalg.svd(np.vstack(triangles))
+        suspects = combinations[sizes < 1e6 * _EPSILON].conj() @ motions.T * self.is_free
+        if len(suspects) == 0:
+            return 0
+        # Only the form is exact enough to tell a soft foundation from none.
+        energies = self.comm.allreduce(suspects.conj() @ np.transpose([*map(self.action, suspects)]))
+        return int(np.sum(np.linalg.svd(energies, compute_uv=False) < _EPSILON / 100))
+
+    def _scale(self) -> np.ndarray:
+        """What makes the matrix's entries of order one, whatever the units of the DOFs."""
+        diagonal = np.abs(self.diagonal())
+        largest = self.comm.allreduce(diagonal.max(initial=0), op=MPI.MAX)
+        return np.sqrt(np.where(diagonal > 0, diagonal, largest or 1))
