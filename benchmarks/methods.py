@@ -111,7 +111,9 @@ def hellan_herrmann_johnson(degree, n, case):
         if case == "point":
             return abs(deflection(msh(0.5, 0.5)) / CENTRE_DEFLECTION - 1)
         gap = moments - ng.CF(tuple(np.ravel(hessian(ng.x, ng.y, ng))), dims=(2, 2))
-        return ng.Integrate(ng.InnerProduct(gap, gap), msh, order=2 * degree + 2) ** 0.5 / SMOOTH_NORM
+        return (
+            ng.Integrate(ng.InnerProduct(gap, gap), msh, order=2 * degree + 2) ** 0.5 / SMOOTH_NORM
+        )
 
     def solve():
         X = ng.Discontinuous(ng.HDivDiv(msh, order=degree - 1))

@@ -110,7 +110,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=[*TARGETS, "scaling"])
     parser.add_argument("--only", nargs="+", choices=METHODS, default=METHODS, metavar="METHOD")
-    parser.add_argument("--limit", type=float, default=6, help="seconds; a slower solve is the last")
+    parser.add_argument(
+        "--limit", type=float, default=6, help="seconds; a slower solve is the last"
+    )
     parser.add_argument("--unknowns", type=int, nargs="+", default=[100_000, 1_000_000])
     parser.add_argument("--rounds", type=int, default=2, help="of the scaling runs")
     parser.add_argument("--call", type=json.loads, help=argparse.SUPPRESS)

@@ -119,6 +119,25 @@ def quadratic(msh):
     return fem.functionspace(msh, specht.element("quadratic Specht"))
 
 
+def refined(msh, cells=None):
+    """Bisect the given cells, or all."""
+    msh.topology.create_connectivity(2, 1)
+    edges = None if cells is None else mesh.compute_incident_entities(msh.topology, cells, 2, 1)
+    return mesh.refine(msh, edges)[0]
+
+
+def cut_square(n, keeps):
+    """The cells of an uneven square, with straight sides along its centre lines, that pass a test."""
+    points, cells = uneven_grid(n)
+    points[np.abs(points - 0.5) < 0.5 / n] = 0.5
+    used, cells = np.unique(cells[keeps(points[cells].mean(axis=1).T - 0.5)], return_inverse=True)
+    return make_mesh(points[used], cells.reshape(-1, 3))
+
+
+def l_shape(n):
+    return cut_square(n, lambda x: (x[0] < 0) | (x[1] > 0))
+
+
 def rotation(degrees):
     """Multiply rows of points by this to turn them anticlockwise."""
     c, s = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))

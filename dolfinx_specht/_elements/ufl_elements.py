@@ -73,7 +73,12 @@ class _Unmapped(ufl.pullback.AbstractPullback):
 class _Element(basix.ufl._BasixElement):
     """Compared by repr, which also keys FFCx's cache: a Basix element alone does not fix T."""
 
-    definition: Definition
+    def __init__(self, name: str, definition: Definition, element: Any, pullback: Any):
+        # Skips _BasixElement's own name, which takes longer to compute than a small plate.
+        basix.ufl._ElementBase.__init__(
+            self, name, definition.cell.name, (), element.degree, pullback
+        )
+        self.definition, self._element, self._is_custom = definition, element, True
 
     @property
     def embedded_superdegree(self) -> int:
@@ -93,12 +98,12 @@ class PlateElement(_Element):
     def __init__(
         self, name: str, definition: Definition, dtype: np.dtype, recreate: Callable[[], Any]
     ):
-        super().__init__(create_basix_element(definition, dtype))
-        self.name, self.definition = name, definition
-        self._recreate = recreate
-        key = f"{definition.digest()}-{self.basix_hash():x}"
-        self._repr = f"dolfinx_specht element ({name}, {dtype}, {key})"
-        self._pullback = _Unmapped()
+        element = create_basix_element(definition, dtype)
+        label = (
+            f"dolfinx_specht element ({name}, {dtype}, {definition.digest()}-{element.hash():x})"
+        )
+        super().__init__(label, definition, element, _Unmapped())
+        self.name, self._recreate = name, recreate
         self.parent = ParentElement(self)
         _definitions[self.basix_hash()] = definition
 
@@ -127,9 +132,8 @@ class ParentElement(_Element):
     """
 
     def __init__(self, plate: PlateElement):
-        super().__init__(plate.basix_element)
-        self.definition = plate.definition
-        self._repr = f"parent of {plate!r}"
+        label = f"parent of {plate!r}"
+        super().__init__(label, plate.definition, plate.basix_element, ufl.identity_pullback)
 
     @property
     def dim(self) -> int:

@@ -49,8 +49,7 @@ class LinearSolver:
         self.ksp = PETSc.KSP().create(system.comm)
         self.ksp.setOptionsPrefix(prefix)
         self.ksp.setOperators(system.A)
-        self._is_symmetric, self._levels_for = True, np.zeros(0, dtype=bool)
-        self._has_levels = False
+        self._is_symmetric, self._levels_for = True, np.array([np.nan])
         self._configure()
 
     def matrix_changed(self) -> None:
@@ -58,16 +57,19 @@ class LinearSolver:
         system = self._system
         is_symmetric = system.is_symmetric(conjugate=self.method != "direct")
         is_positive = system.comm.allreduce(int(np.sum(system.diagonal().real <= 0))) == 0
-        if self.method == "multigrid" and self._may_fall_back and not (is_symmetric and is_positive):
+        if (
+            self.method == "multigrid"
+            and self._may_fall_back
+            and not (is_symmetric and is_positive)
+        ):
             return self._fall_back()
         if is_symmetric != self._is_symmetric:
             self._is_symmetric = is_symmetric
             self._configure()
         if self.method == "multigrid" and self.ksp.getPC().getType() == "mg":
-            is_stale = not self._has_levels or not np.array_equal(self._levels_for, system.is_free)
-            if system.comm.allreduce(is_stale):
+            if system.comm.allreduce(not np.array_equal(self._levels_for, system.is_free)):
                 set_levels(self.ksp.getPC(), system.V, system.stencils()[0], system.is_free)
-                self._has_levels, self._levels_for = True, system.is_free
+                self._levels_for = system.is_free
                 with self._options():
                     self.ksp.getPC().setFromOptions()
 
@@ -112,10 +114,10 @@ class LinearSolver:
     def _fall_back(self) -> None:
         self.method = "direct"
         self._is_symmetric = self._system.is_symmetric()
-        self.ksp.setNormType(PETSc.KSP.NormType.DEFAULT)
         self._configure()
 
     def _configure(self) -> None:
+        self.ksp.setNormType(PETSc.KSP.NormType.DEFAULT)
         with self._options():
             self.ksp.setFromOptions()
 
@@ -125,13 +127,9 @@ class LinearSolver:
         else:
             krylov = "cg" if self._is_symmetric else "gmres"
             krylov = given_option(self._prefix, self._given, "ksp_type") or krylov
-            defaults = {
-                "ksp_type": krylov,
-                # The natural norm is that of the energy, so the moments meet the tolerance too.
-                "ksp_norm_type": "natural" if krylov == "cg" else "default",
-                "ksp_rtol": 1e-8,
-                "ksp_atol": 0,
-            }
+            defaults = {"ksp_type": krylov, "ksp_rtol": 1e-8, "ksp_atol": 0}
+            if krylov == "cg":  # the energy norm, so that the moments meet the tolerance too
+                defaults["ksp_norm_type"] = "natural"
         if self.method == "multigrid":
             limit = _PATIENCE if self._may_fall_back else 500
             defaults |= {"pc_type": "mg", "ksp_max_it": limit, **MULTIGRID_OPTIONS}

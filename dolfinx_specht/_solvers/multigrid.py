@@ -55,7 +55,7 @@ def attach_multigrid(ksp: PETSc.KSP, V: fem.FunctionSpace, bcs: Any) -> None:
     if ksp.getType() == "preonly":  # one cycle alone is no solution
         ksp.setType("gmres")
     set_levels(ksp.getPC(), V, owned_stencils(V), ~fixed_mask(V, bcs)[: num_owned_dofs(V)])
-    with options_in_force(ksp.getOptionsPrefix() or "", MULTIGRID_OPTIONS, {}):
+    with options_in_force(ksp.getOptionsPrefix() or "", MULTIGRID_OPTIONS, {"pc_type": "mg"}):
         read_options(ksp.getPC())
 
 

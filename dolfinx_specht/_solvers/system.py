@@ -28,12 +28,16 @@ _EPSILON = np.finfo(PETSc.RealType).eps
 def form_space(form: Any, rank: int, name: str) -> fem.FunctionSpace:
     """The one space of a form's arguments."""
     if isinstance(form, list | tuple):
-        raise TypeError(f"{name} must be one form. Use a mixed element, or LinearProblem for blocks.")
+        raise TypeError(
+            f"{name} must be one form. Use a mixed element, or LinearProblem for blocks."
+        )
     if not isinstance(form, ufl.Form | ufl.ZeroBaseForm):
         raise TypeError(f"{name} must be a UFL form, not {type(form).__name__}.")
     spaces = [argument.ufl_function_space() for argument in form.arguments()]
     if len(spaces) != rank or spaces[0] != spaces[-1]:
-        wanted = "a trial and a test function on one space" if rank == 2 else "a test function alone"
+        wanted = (
+            "a trial and a test function on one space" if rank == 2 else "a test function alone"
+        )
         raise ValueError(f"{name} must be a form in {wanted}.")
     return spaces[0]
 
@@ -123,7 +127,9 @@ class System:
         x.array[:] = np.random.default_rng(self.comm.rank).uniform(-1, 1, len(scale)) / scale
         self.A.mult(x, product)
         (self.A.multHermitian if conjugate else self.A.multTranspose)(x, transposed)
-        return not any_rank(self.comm, np.abs((product - transposed).array) > 1e4 * _EPSILON * scale)
+        return not any_rank(
+            self.comm, np.abs((product - transposed).array) > 1e4 * _EPSILON * scale
+        )
 
     def count_rigid_motions(self) -> int:
         """The number of independent rigid-body motions that nothing resists."""
@@ -145,7 +151,9 @@ class System:
         if len(suspects) == 0:
             return 0
         # Only the form is exact enough to tell a soft foundation from none.
-        energies = self.comm.allreduce(suspects.conj() @ np.transpose([*map(self.action, suspects)]))
+        energies = self.comm.allreduce(
+            suspects.conj() @ np.transpose([*map(self.action, suspects)])
+        )
         return int(np.sum(np.linalg.svd(energies, compute_uv=False) < _EPSILON / 100))
 
     def _scale(self) -> np.ndarray:

@@ -1,0 +1,243 @@
+"""PlateProblem: its answers, its options, and how it fails."""
+
+import logging
+
+from petsc4py import PETSc
+
+import numpy as np
+import pytest
+from helpers import (
+    COMM,
+    assert_close,
+    make_mesh,
+    owned,
+    polynomial,
+    quadratic,
+    rotation,
+    side,
+    solve,
+    uneven_grid,
+    uneven_mesh,
+    uneven_square,
+)
+
+import basix.ufl
+import dolfinx_specht as specht
+import ufl
+from dolfinx import fem, mesh
+from dolfinx_specht import PlateProblem
+from dolfinx_specht._solvers import linear
+
+both_solvers = pytest.mark.parametrize("solver", ["direct", "multigrid"])
+
+
+def plate(V):
+    """A form with the constants D and k, and a load with the constant q."""
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    D, k, q = (fem.Constant(V.mesh, value) for value in (1.0, 0.0, 1.0))
+    return specht.bending_form(u, v, D=D) + k * u * v * ufl.dx, q * v * ufl.dx, (D, k, q)
+
+
+@pytest.fixture(scope="module")
+def V():
+    return quadratic(uneven_square(6))
+
+
+@both_solvers
+def test_agrees_with_linear_problem(V, solver):
+    a, L, (D, _, q) = plate(V)
+    D.value, q.value = 2e7, 3e4
+    data = 1e-6 * polynomial(ufl.SpatialCoordinate(V.mesh), 3)
+    bcs = [specht.clamped(V, side(V.mesh, 0, 0), value=data), specht.pinned(V, [(1, 1)])]
+    for refine in (True, False):
+        u = fem.Function(V)
+        assert PlateProblem(a, L, bcs=bcs, solver=solver, u=u, refine=refine).solve() is u
+        assert_close(u.x.array, solve(a, L, bcs).x.array, 1e-7)
+
+
+@both_solvers
+def test_matrix_is_kept_until_something_in_it_changes(solver):
+    V = quadratic(uneven_square(4))
+    a, L, (D, _, q) = plate(V)
+    problem = PlateProblem(a, L, bcs=[specht.clamped(V)], solver=solver)
+    first, state = problem.solve().x.array.copy(), problem.A.stateGet()
+    q.value = 3
+    assert_close(problem.solve().x.array, 3 * first, 1e-8)
+    assert_close(problem.solve(2 * L).x.array, 6 * first, 1e-8)
+    assert problem.A.stateGet() == state
+
+    D.value = 6
+    assert_close(problem.solve().x.array, first / 2, 1e-8)
+    problem.bcs = [specht.simply_supported(V)]
+    assert_close(problem.solve().x.array, solve(a, L, problem.bcs).x.array, 1e-8)
+    V.mesh.geometry.x[:] *= 2
+    assert_close(problem.solve().x.array, solve(a, L, problem.bcs).x.array, 1e-8)
+
+
+def test_solution_may_be_a_coefficient_of_the_forms(V):
+    u, v, w = ufl.TrialFunction(V), ufl.TestFunction(V), fem.Function(V)
+    a, L = specht.bending_form(u, v, D=1 + 100 * w), (1 + 50 * w) * v * ufl.dx(degree=4)
+    problem = PlateProblem(a, L, bcs=[specht.simply_supported(V)], u=w)
+    for _ in range(2):
+        expected = solve(a, L, problem.bcs)
+        assert_close(problem.solve().x.array, expected.x.array, 1e-9)
+
+
+@both_solvers
+def test_forms_that_are_not_symmetric(V, solver):
+    a, L, _ = plate(V)
+    a += 100 * ufl.TrialFunction(V).dx(0) * ufl.TestFunction(V) * ufl.dx
+    problem = PlateProblem(a, L, bcs=[specht.clamped(V)], solver=solver, refine=False)
+    assert_close(problem.solve().x.array, solve(a, L, problem.bcs).x.array, 1e-6)
+    types = problem.solver.getType(), problem.solver.getPC().getType()
+    assert types == {"direct": ("preonly", "lu"), "multigrid": ("gmres", "mg")}[solver]
+
+
+def test_plate_that_only_a_multiplier_holds(msh):
+    parts = [specht.element("quadratic Specht"), basix.ufl.element("P", "triangle", 1)]
+    W = fem.functionspace(msh, basix.ufl.mixed_element(parts))
+    (u, p), (v, q) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
+    a, L = specht.bending_form(u, v) + (p * v + u * q) * ufl.dx, (v + q) * ufl.dx
+    assert_close(specht.evaluate(PlateProblem(a, L).solve(), [(0.3, 0.6)]), [[1, 1]], 1e-9)
+    with pytest.raises(ValueError, match="rigid-body motion"):
+        PlateProblem(specht.bending_form(u, v) + p * q * ufl.dx, L).solve()
+    with pytest.raises(ValueError, match="scalar dolfinx_specht space"):
+        PlateProblem(a, L, solver="multigrid")
+
+
+def test_refinement_removes_the_round_off():
+    """A cantilever beam is exact at its nodes, so all of its error is round-off."""
+    V = fem.functionspace(uneven_mesh("interval", 1000), specht.element("Hermite", "interval"))
+    a, L, _ = plate(V)
+    bcs = [specht.clamped(V, mesh.locate_entities(V.mesh, 0, lambda x: x[0] == 0))]
+    plain, refined = (
+        abs(8 * specht.evaluate(PlateProblem(a, L, bcs=bcs, refine=refine).solve(), [1.0])[0] - 1)
+        for refine in (False, True)
+    )
+    assert plain > 1e-7
+    assert refined < 1e-10
+
+
+@both_solvers
+@pytest.mark.parametrize(
+    "supports",
+    [
+        lambda V: [],
+        lambda V: [specht.guided(V)],
+        lambda V: [specht.pinned(V, np.array([[0, 0], [0.5, 0.5], [1, 1]]) @ rotation(30))],
+        lambda V: [specht.simply_supported(V, side(V.mesh, 0, 1, degrees=30))],
+    ],
+)
+def test_free_rigid_body_motion_is_refused(solver, supports):
+    points, cells = uneven_grid(4)
+    V = quadratic(make_mesh(points @ rotation(30), cells))
+    a, L, (D, _, q) = plate(V)
+    D.value, q.value = 1e9, 0
+    with pytest.raises(ValueError, match="supports leave a rigid-body motion free"):
+        PlateProblem(a, L, bcs=supports(V), solver=solver).solve()
+
+
+@both_solvers
+def test_loose_piece_is_refused(solver):
+    points, cells = uneven_grid(3)
+    V = quadratic(make_mesh(np.r_[points, points + 2], np.r_[cells, cells + len(points)]))
+    bcs = [specht.clamped(V, side(V.mesh, 0, 0))]
+    with pytest.raises(RuntimeError, match="rigid-body motion|did not converge"):
+        PlateProblem(*plate(V)[:2], bcs=bcs, solver=solver).solve()
+
+
+@both_solvers
+@pytest.mark.parametrize("stiffness", [1e-3, 1e3])
+def test_free_plate_on_a_foundation(V, solver, stiffness):
+    a, L, (_, k, _) = plate(V)
+    problem = PlateProblem(a, L, solver=solver)
+    with pytest.raises(ValueError, match="rigid-body"):
+        problem.solve()
+    k.value = stiffness
+    assert_close(specht.evaluate(problem.solve(), [(0.1, 0.7)]), [1 / stiffness], 1e-7)
+
+
+@pytest.mark.parametrize("where", ["D", "q", "support"])
+def test_data_that_is_not_finite_on_one_rank(V, where):
+    a, L, (D, _, q) = plate(V)
+    g = fem.Function(V)
+    problem = PlateProblem(a, L, bcs=[specht.clamped(V, value=g)])
+    if COMM.rank == 0:
+        {"D": D.value, "q": q.value, "support": g.x.array}[where][...] = np.nan
+    with pytest.raises(ValueError, match="not finite"):
+        problem.solve()
+
+
+@both_solvers
+def test_no_load(V, solver):
+    problem = PlateProblem(plate(V)[0], 0 * ufl.TestFunction(V) * ufl.dx(V.mesh), solver=solver)
+    problem.bcs = [specht.clamped(V)]
+    assert not problem.solve().x.array.any()
+
+
+@pytest.mark.parametrize("raises_itself", [False, True])
+def test_divergence_raises_unless_auto_can_fall_back(V, monkeypatch, caplog, raises_itself):
+    monkeypatch.setattr(linear, "_FEWEST_UNKNOWNS", 0)
+    a, L, _ = plate(V)
+    options = {"ksp_max_it": 2, "ksp_error_if_not_converged": raises_itself}
+    arguments = {"bcs": [specht.clamped(V)], "petsc_options": options}
+    with pytest.raises(RuntimeError, match="DIVERGED_MAX_IT"):
+        PlateProblem(a, L, solver="multigrid", **arguments).solve()
+    problem = PlateProblem(a, L, **arguments)
+    assert problem.solver.getPC().getType() == "mg"
+    with caplog.at_level(logging.WARNING, "dolfinx_specht"):
+        assert_close(owned(problem.solve()), owned(solve(a, L, problem.bcs)), 1e-9)
+    assert "using the direct solver" in caplog.text
+
+
+@pytest.mark.parametrize("stiffness", [-3e3, -1e9])
+def test_auto_solves_indefinite_problems(V, monkeypatch, stiffness):
+    monkeypatch.setattr(linear, "_FEWEST_UNKNOWNS", 0)
+    a, L, (_, k, _) = plate(V)
+    k.value, bcs = stiffness, [specht.clamped(V)]
+    assert_close(PlateProblem(a, L, bcs=bcs).solve().x.array, solve(a, L, bcs).x.array, 1e-7)
+
+
+def test_options_override_and_leave_no_trace(V):
+    a, L, _ = plate(V)
+    database, bcs = PETSc.Options(), [specht.clamped(V)]
+    database["mine_mg_levels_ksp_max_it"] = 5
+    before, options = database.getAll(), {"ksp_rtol": 1e-4, "mg_levels_pc_type": "sor"}
+    problem = PlateProblem(
+        a, L, bcs=bcs, solver="multigrid", petsc_options=options, petsc_options_prefix="mine_"
+    )
+    problem.solver.max_it = 77
+    problem.solve()
+    smoother = problem.solver.getPC().getMGSmoother(1)
+    assert (problem.solver.rtol, problem.solver.max_it) == (1e-4, 77)
+    assert (smoother.max_it, smoother.getPC().getType()) == (5, "sor")
+    assert database.getAll() == before
+    del database["mine_mg_levels_ksp_max_it"]
+
+    for name in ("lu", "jacobi"):
+        problem = PlateProblem(a, L, bcs=bcs, petsc_options={"pc_type": name})
+        assert_close(problem.solve().x.array, solve(a, L, bcs).x.array, 1e-7)
+        assert problem.solver.getPC().getType() == name
+
+
+def test_options_that_solve_nothing_are_exposed(V):
+    options = {"ksp_type": "preonly", "pc_type": "jacobi"}
+    with pytest.raises(RuntimeError, match="still uncertain"):
+        PlateProblem(*plate(V)[:2], bcs=[specht.clamped(V)], petsc_options=options).solve()
+
+
+def test_bad_arguments(V, quadratic_space):
+    (a, L, _), other = plate(V), quadratic_space
+    for arguments, options, message in [
+        ((a, L), {"solver": "fast"}, "Unknown solver"),
+        ((L, a), {}, "trial and a test function"),
+        ((a, a), {}, "test function alone"),
+        ((a, plate(other)[1]), {}, "same space"),
+        (([[a]], [L]), {}, "one form"),
+        ((fem.form(a), L), {}, "UFL form"),
+        ((a, L), {"bcs": [specht.clamped(other)]}, "another function space"),
+        ((a, L), {"bcs": ["clamped"]}, "DirichletBC"),
+        ((a, L), {"u": fem.Function(other)}, "u must be"),
+    ]:
+        with pytest.raises((ValueError, TypeError), match=message):
+            PlateProblem(*arguments, **options)
