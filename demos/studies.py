@@ -1,4 +1,4 @@
-"""What the demos share: meshes, a direct solver, and tables and plots of errors."""
+"""What the demos share: meshes, a solver, and tables and plots of errors."""
 
 import itertools
 from pathlib import Path
@@ -11,17 +11,11 @@ from matplotlib.ticker import NullFormatter
 from matplotlib.tri import Triangulation
 
 import basix.ufl
+import dolfinx_specht as specht
 import ufl
 from dolfinx import mesh
-from dolfinx.fem.petsc import LinearProblem
 
 comm = MPI.COMM_WORLD
-DIRECT_SOLVER = {
-    "ksp_type": "preonly",
-    "pc_type": "cholesky",
-    "pc_factor_mat_solver_type": "mumps",
-    "ksp_error_if_not_converged": True,
-}
 
 
 def unstructured_squares(divisions):
@@ -49,8 +43,7 @@ def bilaplacian(u):
 
 
 def solve(a, L, *bcs):
-    options = {"petsc_options_prefix": "demo_", "petsc_options": DIRECT_SOLVER}
-    return LinearProblem(a, L, bcs=bcs, **options).solve()
+    return specht.PlateProblem(a, L, bcs=bcs).solve()
 
 
 def report(name, norms, sizes, errors):

@@ -6,7 +6,7 @@ from typing import Any
 import ufl
 
 from ._fields.parts import plate_elements
-from ._material import poisson_ratio, rigidity
+from ._material import is_matrix, poisson_ratio, rigidity
 
 
 def bending_form(
@@ -17,7 +17,8 @@ def bending_form(
     Args:
         u: The deflection: a trial function, Function or scalar expression.
         v: The test function, or any other scalar expression.
-        D: Flexural rigidity, a number or UFL.
+        D: Flexural rigidity, a number or UFL. Or an anisotropic stiffness: the 3 x 3 matrix that
+            gives -(M_xx, M_yy, M_xy) from (w_xx, w_yy, 2 w_xy), which includes nu.
         nu: Poisson's ratio, a number or UFL.
         dx: The measure.
     """
@@ -38,7 +39,7 @@ def trunc_form(
     Args:
         u: The deflection: a trial function, Function or component, on a Zienkiewicz space.
         v: The test function, likewise.
-        D: Flexural rigidity, a number or UFL.
+        D: As for ``bending_form``.
         nu: Poisson's ratio, a number or UFL.
         dx: A measure of cells.
     """
@@ -51,7 +52,7 @@ def moments(w: Any, *, D: Any = 1.0, nu: Any = 0.3) -> Any:
 
     Args:
         w: The deflection.
-        D: Flexural rigidity, a number or UFL.
+        D: As for ``bending_form``.
         nu: Poisson's ratio, a number or UFL.
     """
     return -_stresses(_hessian(w), D, nu)
@@ -65,7 +66,7 @@ def shear_forces(w: Any, *, D: Any = 1.0, nu: Any = 0.3) -> Any:
 
     Args:
         w: The deflection.
-        D: Flexural rigidity, a number or UFL.
+        D: As for ``bending_form``.
         nu: Poisson's ratio, a number or UFL.
     """
     return ufl.div(moments(w, D=D, nu=nu))
@@ -74,6 +75,11 @@ def shear_forces(w: Any, *, D: Any = 1.0, nu: Any = 0.3) -> Any:
 def _stresses(hessian: Any, D: Any, nu: Any) -> Any:
     dim = hessian.ufl_shape[0]
     D, nu = rigidity(D), poisson_ratio(nu, dim)
+    if is_matrix(D):
+        if dim != 2 or not (isinstance(nu, float) and nu == 0.3):
+            raise ValueError("A 3 x 3 D is for two dimensions and includes nu. Leave nu out.")
+        xx, yy, xy = D * ufl.as_vector([hessian[0, 0], hessian[1, 1], 2 * hessian[0, 1]])
+        return ufl.as_matrix([[xx, xy], [xy, yy]])
     return D * ((1 - nu) * hessian + nu * ufl.tr(hessian) * ufl.Identity(dim))
 
 

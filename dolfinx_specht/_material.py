@@ -23,9 +23,70 @@ def flexural_rigidity(E: Any, thickness: Any, nu: Any) -> Any:
     return E * thickness**3 / (12 * (1 - poisson_ratio(nu) ** 2))
 
 
+def orthotropic_rigidity(
+    E1: Any, E2: Any, nu12: Any, G12: Any, thickness: Any, *, angle: Any = 0.0
+) -> Any:
+    """The 3 x 3 bending stiffness of an orthotropic sheet, to pass as ``D``.
+
+    Args:
+        E1: Young's modulus along the material's first axis.
+        E2: Young's modulus along its second.
+        nu12: The contraction along the second axis per unit stretch along the first.
+        G12: The shear modulus in the plane.
+        thickness: The plate's thickness.
+        angle: From the x axis to the first axis, anticlockwise, in radians.
+
+    Returns:
+        An array if all arguments are numbers, and otherwise a UFL matrix.
+    """
+    names = "E1", "E2", "G12", "The thickness"
+    E1, E2, G12, thickness = map(positive, (E1, E2, G12, thickness), names)
+    nu12, angle = _scalar(nu12, "nu12")[0], _scalar(angle, "The angle")[0]
+    divisor = positive(1 - nu12**2 * E2 / E1, "1 - nu12^2 E2 / E1")
+    shared = nu12 * E2 / divisor
+    own = [[E1 / divisor, shared, 0], [shared, E2 / divisor, 0], [0, 0, G12]]
+    c, s = ufl.cos(angle), ufl.sin(angle)
+    turn = [[c * c, s * s, c * s], [s * s, c * c, -c * s], [-2 * c * s, 2 * c * s, c * c - s * s]]
+    is_ufl = any(isinstance(x, ufl.core.expr.Expr) for x in (divisor, G12, thickness, angle))
+    own, turn = map(ufl.as_matrix if is_ufl else np.array, (own, turn))
+    return thickness**3 / 12 * (turn.T * own * turn if is_ufl else turn.T @ own @ turn)
+
+
+def is_matrix(D: Any) -> bool:
+    """Whether D is given as an anisotropic stiffness."""
+    return isinstance(D, list | tuple) or getattr(D, "ufl_shape", getattr(D, "shape", ())) == (3, 3)
+
+
 def rigidity(D: Any) -> Any:
     """D as a float or UFL, if it is admissible."""
-    return positive(D, "The flexural rigidity D")
+    if not is_matrix(D):
+        return positive(D, "The flexural rigidity D")
+    if not isinstance(D, ufl.core.expr.Expr):
+        if len(D) != 3 or any(not hasattr(row, "__len__") or len(row) != 3 for row in D):
+            raise TypeError(f"D must be a number, scalar UFL or a 3 x 3 matrix, not {D!r}.")
+        D = ufl.as_matrix([[_scalar(entry, "An entry of D")[0] for entry in row] for row in D])
+    entries = D.value if isinstance(D, fem.Constant) else D
+    numbers = [_scalar(entries[index], "An entry of D")[1] for index in np.ndindex(3, 3)]
+    if None not in numbers:
+        matrix = np.reshape(np.array(numbers), (3, 3))
+        is_symmetric = np.abs(matrix - matrix.T).max() <= 1e-10 * np.abs(matrix).max()
+        if not is_symmetric or np.linalg.eigvalsh(matrix.real)[0] <= 0:
+            raise ValueError(f"D must be symmetric and positive definite, not {matrix.tolist()}.")
+    return D
+
+
+def stiffness_scale(D: Any) -> Any:
+    """D itself, or a scalar of the size of an anisotropic one."""
+    D = rigidity(D)
+    return (D[0, 0] + D[1, 1]) / 2 if is_matrix(D) else D
+
+
+def largest_stiffness(D: Any, nu: Any, dim: int) -> Any:
+    """A bound on the moment for a unit curvature."""
+    D = rigidity(D)
+    if is_matrix(D):
+        return D[0, 0] + D[1, 1] + 2 * D[2, 2]  # the sum of its eigenvalues
+    return D * (1 + max(dim - 1, 1) * abs(poisson_ratio(nu)))
 
 
 def positive(value: Any, name: str) -> Any:

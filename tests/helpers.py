@@ -127,7 +127,7 @@ def refined(msh, cells=None):
 
 
 def cut_square(n, keeps):
-    """The cells of an uneven square, with straight sides along its centre lines, that pass a test."""
+    """The cells that pass a test, of an uneven square whose centre lines are straight."""
     points, cells = uneven_grid(n)
     points[np.abs(points - 0.5) < 0.5 / n] = 0.5
     used, cells = np.unique(cells[keeps(points[cells].mean(axis=1).T - 0.5)], return_inverse=True)

@@ -137,12 +137,12 @@ def test_free_rigid_body_motion_is_refused(solver, supports):
         PlateProblem(a, L, bcs=supports(V), solver=solver).solve()
 
 
-@both_solvers
+@pytest.mark.parametrize("solver", ["direct", pytest.param("multigrid", marks=pytest.mark.serial)])
 def test_loose_piece_is_refused(solver):
     points, cells = uneven_grid(3)
     V = quadratic(make_mesh(np.r_[points, points + 2], np.r_[cells, cells + len(points)]))
     bcs = [specht.clamped(V, side(V.mesh, 0, 0))]
-    with pytest.raises(RuntimeError, match="rigid-body motion|did not converge"):
+    with pytest.raises(RuntimeError, match=r"rigid-body motion|did not converge"):
         PlateProblem(*plate(V)[:2], bcs=bcs, solver=solver).solve()
 
 

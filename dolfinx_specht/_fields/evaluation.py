@@ -11,7 +11,7 @@ from dolfinx import fem, mesh
 from .._parallel import errors_shared, sum_over_ranks
 from .cells import Cells, all_cells, batches, checked_indices, mesh_of
 from .evaluator import Evaluator
-from .mesh_checks import check_boxes
+from .mesh_checks import check_boxes, check_mesh
 from .points import locate
 
 
@@ -74,4 +74,15 @@ def values_in_cells(
     values = np.empty((len(cells), *evaluator.shape), dtype=evaluator.dtype)
     for batch in batches(len(cells)):
         values[batch] = evaluator(Cells(msh, cells[batch]), X[batch, np.newaxis])[:, 0]
+    return values
+
+
+def sample_cells(expr: Any, msh: mesh.Mesh, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
+    """Values indexed by cell, reference point and component. Collective."""
+    evaluator = Evaluator(expr)
+    values = np.empty((len(cells), len(X), *expr.ufl_shape), dtype=evaluator.dtype)
+    with errors_shared(msh.comm):
+        check_mesh(msh)
+        for batch in batches(len(cells)):
+            values[batch] = evaluator(Cells(msh, cells[batch]), X[np.newaxis].astype(np.float64))
     return values

@@ -66,12 +66,12 @@ class LinearSolver:
         if is_symmetric != self._is_symmetric:
             self._is_symmetric = is_symmetric
             self._configure()
-        if self.method == "multigrid" and self.ksp.getPC().getType() == "mg":
-            if system.comm.allreduce(not np.array_equal(self._levels_for, system.is_free)):
-                set_levels(self.ksp.getPC(), system.V, system.stencils()[0], system.is_free)
-                self._levels_for = system.is_free
-                with self._options():
-                    self.ksp.getPC().setFromOptions()
+        is_stale = system.comm.allreduce(not np.array_equal(self._levels_for, system.is_free))
+        if self.method == "multigrid" and self.ksp.getPC().getType() == "mg" and is_stale:
+            set_levels(self.ksp.getPC(), system.V, system.stencils()[0], system.is_free)
+            self._levels_for = system.is_free
+            with self._options():
+                self.ksp.getPC().setFromOptions()
 
     def solve(self, b: PETSc.Vec, x: PETSc.Vec, rtol: float | None = None) -> None:
         """Solve, by default to the KSP's own tolerance, or raise RuntimeError."""

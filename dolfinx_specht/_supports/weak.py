@@ -13,11 +13,12 @@ from .._fields.interpolation import as_expression, is_python_callable
 from .._fields.mesh_checks import check_domain
 from .._fields.parts import plate_elements
 from .._forms import moments
-from .._material import poisson_ratio, rigidity
+from .._material import largest_stiffness
 from .._parallel import any_rank, errors_shared
 from . import trace_constants
 from .facets import Facets, boundary_facets
 
+MARK = "weak_support"  # in the metadata, so that reactions can tell these terms from the plate's
 _KINDS = ("clamped", "simply_supported", "guided")
 
 
@@ -53,7 +54,6 @@ def weak_support(
     with errors_shared(msh.comm):
         if kind not in _KINDS:
             raise ValueError(f"Unknown kind of support {kind!r}. Choose from: {', '.join(_KINDS)}.")
-        D, nu = rigidity(D), poisson_ratio(nu)
         M_u, M_v = moments(u, D=D, nu=nu), moments(v, D=D, nu=nu)
         gap = u if value is None else u - _scalar_data(value)
         facets = _facets(msh, ds, boundary)
@@ -78,8 +78,7 @@ def weak_support(
     # Each facet has two consistency terms. With this margin each takes at most one share of the
     # cell's bending energy, and one share remains, so the form stays positive.
     shares = 2 * msh.ufl_cell().num_facets + 1
-    stiffest = D * (1 + max(dim - 1, 1) * abs(nu))
-    scale = shares * stiffest * ufl.FacetArea(msh) / ufl.CellVolume(msh)
+    scale = shares * largest_stiffness(D, nu, dim) * ufl.FacetArea(msh) / ufl.CellVolume(msh)
     terms = ufl.inner(M_u * n, slope_v) + ufl.inner(slope_u, M_v * n)
     terms += of_values * scale * ufl.inner(slope_u, slope_v)
     if kind != "guided":
@@ -87,7 +86,7 @@ def weak_support(
         terms -= ufl.inner(ufl.div(M_u), n * v) + ufl.inner(n * gap, ufl.div(M_v))
         # |div M|^2 <= dim |grad M|^2 <= dim |K|^2 |reference gradient of M|^2
         terms += dim * ufl.inner(K, K) * of_gradients * scale * ufl.inner(gap, v)
-    return terms * ds
+    return terms * ds(metadata={**(ds.metadata() or {}), MARK: True})
 
 
 def _measure_and_bounds(v: Any, ds: ufl.Measure) -> tuple[ufl.Measure, list[float]]:
