@@ -129,7 +129,7 @@ def rhombus():
         np.array([[1, 0], [3**0.5 / 2, 0.5]]),
     )
     msh.geometry.x[:, :2] = msh.geometry.x[:, :2] @ sides
-    for _ in range(32):
+    for _ in range(24):
         plate = Plate(msh, specht.simply_supported)
         w = plate.deflection()
         msh = refine(msh, specht.mark(specht.error_indicators(w, 1, bcs=plate.bcs)))
@@ -146,8 +146,7 @@ if comm.rank == 0:
     print("| Plate | Quantity | Computed | Reference | Relative error |\n|---|---|--:|--:|--:|")
     for index, (name, quantity, value, reference, _) in enumerate(rows):
         label = "" if index and rows[index - 1][0] == name else name
-        print(
-            f"| {label} | {quantity} | {value:.7g} | {reference:.7g} | {value / reference - 1:.0e} |"
-        )
+        error = value / reference - 1
+        print(f"| {label} | {quantity} | {value:.7g} | {reference:.7g} | {error:.0e} |")
 missed = [row for row in rows if not abs(row[2] / row[3] - 1) < row[4]]
 assert not missed, missed

@@ -23,7 +23,7 @@ element = specht.element("quadratic Specht")
 
 
 def l_shape():
-    """The square (-1, 1)^2 less its left quarter about the negative x axis, turned by 45 degrees."""
+    """Three unit squares around the origin, with the gap about the negative x axis."""
     corners = [(0, 0), (-1, -1), (0, -2), (1, -1), (2, 0), (1, 1), (0, 2), (-1, 1)]
     points, cells = np.divide(corners, 2**0.5), np.array([(0, k, k + 1) for k in range(1, 7)])
     share = slice(None if comm.rank == 0 else 0)

@@ -10,7 +10,6 @@
 # All quantities are in SI units.
 
 # +
-from pathlib import Path
 
 from mpi4py import MPI
 
@@ -18,7 +17,6 @@ import gmsh
 import numpy as np
 from studies import solve
 
-import basix.ufl
 import dolfinx_specht as specht
 import ufl
 from dolfinx import fem, io
@@ -71,25 +69,14 @@ on_ledge = specht.evaluate(w, np.linspace(corners[1], corners[2], 50))
 assert np.abs(on_ledge).max() < 1e-6 * under_load
 # -
 
-# Discontinuous quintics hold the deflection and the moments exactly.
+# The file holds the deflection and the moments exactly.
 
 # +
-output = Path("out_gmsh_bracket")
-if comm.rank == 0:
-    output.mkdir(exist_ok=True)
-comm.barrier()
-
-M = specht.moments(w, **material)
-Q = fem.functionspace(msh, basix.ufl.element("DG", "triangle", 5, basix.LagrangeVariant.equispaced))
-fields = []
-for name, expr in {"w": w, "M_xx": M[0, 0], "M_yy": M[1, 1], "M_xy": M[0, 1]}.items():
-    fields.append(fem.Function(Q, name=name))
-    fields[-1].interpolate(fem.Expression(expr, Q.element.interpolation_points))
-with io.VTKFile(comm, output / "bracket.pvd", "w") as file:
-    file.write_function(fields)
-
+path = "out_gmsh_bracket/bracket.pvd"
+specht.write_vtk(path, w=w, M=specht.moments(w, **material))
+specht.plot(1e3 * w, "out_gmsh_bracket/bracket.png", title="Deflection (mm)", show_mesh=True)
 if comm.rank == 0:
     print(f"Unknowns: {V.dofmap.index_map.size_global}")
     print(f"Deflection under the load: {1e3 * under_load:.4f} mm")
-    print(f"Wrote {output / 'bracket.pvd'}")
+    print(f"Wrote {path}")
 # -

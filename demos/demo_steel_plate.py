@@ -3,7 +3,7 @@
 # A square plate, 1 m wide and 10 mm thick, is clamped on all sides and carries 10 kPa. Its
 # deflection $w$ solves $D \Delta^2 w = q$. This demo shows how to
 #
-# - solve a plate problem with DOLFINx's own `LinearProblem`,
+# - solve a plate problem with `PlateProblem`,
 # - evaluate deflections and moments at points,
 # - write them for ParaView.
 #
@@ -14,14 +14,12 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-import numpy as np
+from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
-import basix.ufl
 import dolfinx_specht as specht
 import ufl
-from dolfinx import fem, io, mesh
-from dolfinx.fem.petsc import LinearProblem
+from dolfinx import fem, mesh
 
 comm = MPI.COMM_WORLD
 side, pressure, nu = 1.0, 10e3, 0.3
@@ -35,19 +33,8 @@ msh = mesh.create_rectangle(comm, [(0, 0), (side, side)], (32, 32))
 V = fem.functionspace(msh, specht.element("quadratic Specht"))
 u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
 
-problem = LinearProblem(
-    specht.bending_form(u, v, D=D, nu=nu),
-    ufl.inner(pressure, v) * ufl.dx,
-    bcs=[specht.clamped(V)],
-    petsc_options_prefix="steel_plate_",
-    petsc_options={
-        "ksp_type": "preonly",
-        "pc_type": "cholesky",
-        "pc_factor_mat_solver_type": "mumps",
-        "ksp_error_if_not_converged": True,
-    },
-)
-w = problem.solve()
+a, L = specht.bending_form(u, v, D=D, nu=nu), ufl.inner(pressure, v) * ufl.dx
+w = specht.PlateProblem(a, L, bcs=[specht.clamped(V)]).solve()
 M = specht.moments(w, D=D, nu=nu)
 # -
 
@@ -62,39 +49,20 @@ if comm.rank == 0:
 assert abs(centre / classical - 1) < 1e-4
 # -
 
-# DOLFINx writes Lagrange functions only. Discontinuous quintics hold both the deflection and the
-# moments exactly, so one file takes them all. ParaView expects their nodes to be equispaced.
+# One call writes the fields for ParaView, and another draws one on rank 0.
 
 # +
 output = Path("out_steel_plate")
+specht.write_vtk(output / "plate.pvd", w=w, M=M)
+
+figure = Figure(figsize=(11, 3.1), layout="constrained")
+left, *others = figure.subplots(1, 3)
+specht.plot(1e3 * ufl.real(w), ax=left, title="Deflection (mm)", cmap="Blues")
+for ax, (j, name) in zip(others, enumerate(["$M_{xx}$", "$M_{xy}$"]), strict=True):
+    specht.plot(
+        ufl.real(M[0, j]), ax=ax, title=f"{name} (N m/m)", cmap="RdBu_r", norm=CenteredNorm()
+    )
 if comm.rank == 0:
-    output.mkdir(exist_ok=True)
-comm.barrier()
-
-Q = fem.functionspace(msh, basix.ufl.element("DG", "triangle", 5, basix.LagrangeVariant.equispaced))
-fields = []
-for name, expr in {"w": w, "M_xx": M[0, 0], "M_yy": M[1, 1], "M_xy": M[0, 1]}.items():
-    fields.append(fem.Function(Q, name=name))
-    fields[-1].interpolate(fem.Expression(expr, Q.element.interpolation_points))
-with io.VTKFile(comm, output / "plate.pvd", "w") as file:
-    file.write_function(fields)
-# -
-
-# For a quick picture, sample the fields on a grid and let rank 0 draw them.
-
-# +
-x, y = np.meshgrid(*[np.linspace(0, side, 101)] * 2)
-panels = {"Deflection (mm)": 1e3 * w, "$M_{xx}$ (N m/m)": M[0, 0], "$M_{xy}$ (N m/m)": M[0, 1]}
-samples = specht.evaluate(ufl.as_vector(list(panels.values())), np.c_[x.ravel(), y.ravel()]).real
-
-if comm.rank == 0:
-    figure = Figure(figsize=(11, 3.1), layout="constrained")
-    for i, (axes, title) in enumerate(zip(figure.subplots(1, 3), panels, strict=True)):
-        values = samples[:, i].reshape(x.shape)
-        limit = np.abs(values).max()
-        colours = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit} if i > 0 else {"cmap": "Blues"}
-        figure.colorbar(axes.contourf(x, y, values.round(12), levels=15, **colours))
-        axes.set(title=title, xlabel="x (m)", ylabel="y (m)", aspect="equal")
-    figure.savefig(output / "plate.png", dpi=110)
+    figure.savefig(output / "plate.png", dpi=90)
     print(f"Wrote {output / 'plate.png'} and, for ParaView, {output / 'plate.pvd'}")
 # -

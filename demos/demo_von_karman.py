@@ -17,7 +17,6 @@ from mpi4py import MPI
 
 import numpy as np
 from matplotlib.figure import Figure
-from studies import DIRECT_SOLVER
 
 import basix.ufl
 import dolfinx_specht as specht
@@ -51,7 +50,12 @@ problem = NonlinearProblem(
     state,
     bcs=[fem.dirichletbc(fem.Function(U), held, W.sub(0)), specht.clamped(W.sub(1))],
     petsc_options_prefix="von_karman_",
-    petsc_options=DIRECT_SOLVER
+    petsc_options={
+        "ksp_type": "preonly",
+        "pc_type": "cholesky",
+        "pc_factor_mat_solver_type": "mumps",
+        "ksp_error_if_not_converged": True,
+    }
     | {"snes_linesearch_type": "none", "snes_rtol": 1e-8, "snes_error_if_not_converged": True},
 )
 problem.solver.setConvergenceHistory(reset=True)

@@ -1,6 +1,5 @@
 """Doerfler's marking of cells for refinement."""
 
-
 from mpi4py import MPI
 
 import numpy as np

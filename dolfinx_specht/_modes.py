@@ -38,13 +38,15 @@ def vibration_modes(
     pencil = Pencil(a, m, "m", bcs, count, petsc_options or {})
     system = pencil.stiffness
     stiffness, mass = (s.diagonal()[system.is_free] for s in (system, pencil.other))
-    if any_rank(system.comm, mass < 0) or not any_rank(system.comm, mass > 0):
-        raise ValueError("The mass m must be positive. Check the density and the thickness.")
     if any_rank(system.comm, stiffness <= 0):
         raise not_positive_definite()
+    ratios = mass / stiffness
+    total = system.comm.allreduce(ratios.sum())
+    if total <= 0 or any_rank(system.comm, ratios < -1e-12 * total):
+        raise ValueError("The mass m must be positive. Check the density and the thickness.")
     # Weyl's law gives the order of the lowest eigenvalue, in any units and on any mesh.
     power = system.V.mesh.topology.dim / 4
-    shift = 1e-2 * system.comm.allreduce(np.sum((mass / stiffness) ** power)) ** (-1 / power)
+    shift = 1e-2 * system.comm.allreduce(np.sum(np.abs(ratios) ** power)) ** (-1 / power)
 
     pencil.factorise(shift)
     values, modes = pencil.solve()

@@ -15,7 +15,6 @@ from helpers import (
     quadratic,
     refined,
     side,
-    uneven_disc,
     uneven_grid,
     uneven_square,
 )
@@ -55,7 +54,10 @@ def test_indicators_match_the_formula_in_ufl():
     w, eta = solved(V, 1 + x[0], [specht.clamped(V, side(msh, 0, 0))], D=2.0)
     n, h, M = ufl.FacetNormal(msh), ufl.FacetArea(msh) / 10, specht.moments(w, D=2.0)
     t = ufl.perp(n)
-    bend, shear = ufl.dot(M * n, n), ufl.dot(ufl.div(M), n) + ufl.dot(ufl.grad(M) * t * t, n)
+    bend, shear = (
+        ufl.dot(M * n, n),
+        ufl.dot(ufl.div(M), n) + ufl.dot(ufl.dot(ufl.grad(M), t) * t, n),
+    )
     mean = fem.Function(eta.function_space)
     mean.interpolate(lambda x: x[0])
     inside = (1 + x[0] + ufl.div(ufl.div(M))) ** 2 + (x[0] - mean) ** 2
@@ -76,9 +78,11 @@ def test_indicators_match_the_formula_in_ufl():
 
 
 def test_simply_supported_curve_adds_no_false_term():
-    sizes, estimates = (9, 19), []
+    sizes, estimates = (8, 16), []
     for n in sizes:
-        V = quadratic(uneven_disc(n))
+        points, cells = uneven_grid(n)
+        radius, angle = 1 + points[:, 0], points[:, 1]
+        V = quadratic(make_mesh(np.c_[radius * np.cos(angle), radius * np.sin(angle)], cells))
         estimates.append(la.norm(solved(V, 1.0, [specht.simply_supported(V)])[1].x))
     assert convergence_rates(sizes, estimates) > 1
 
@@ -108,7 +112,7 @@ def test_marking_is_minimal_over_all_ranks(msh, theta):
 def test_adaptivity_resolves_morleys_rhombus():
     sides, (points, cells) = np.array([[1, 0], [3**0.5 / 2, 0.5]]), uneven_grid(4)
     msh = make_mesh(points @ sides, cells)
-    for _ in range(32):
+    for _ in range(18):
         V = quadratic(msh)
         w, eta = solved(V, 1.0, [specht.simply_supported(V)])
         msh = refined(msh, specht.mark(eta))

@@ -73,7 +73,7 @@ def test_bad_matrices(quadratic_space):
     [(specht.simply_supported, 3.347164790e-3), (specht.clamped, 1.187414164e-3)],
 )
 def test_winkler_foundation(support, expected):
-    V = quadratic(uneven_square(20))
+    V = quadratic(uneven_square(32))
     u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
     a = specht.bending_form(u, v) + 81 * u * v * ufl.dx
     w = specht.PlateProblem(a, v * ufl.dx, bcs=[support(V)]).solve()

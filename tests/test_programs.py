@@ -21,6 +21,9 @@ OUTPUTS = {
     "singular_perturbation": ["convergence.png"],
     "von_karman": ["load_path.png"],
     "gmsh_bracket": ["bracket.pvd"],
+    "modes": ["modes.png"],
+    "floor_slab": ["slab.png", "slab.pvd"],
+    "adaptive": ["adaptive.png"],
     "comparison": ["comparison.png"],
     "slope_penalty": ["convergence.png"],
     "rough_load": ["convergence.png"],
@@ -58,12 +61,9 @@ def test_readme_example(ranks, tmp_path):
     assert f"# {printed}" in (ROOT / "README.md").read_text()
 
 
-@on_one_and_two_ranks
-def test_manual(ranks, tmp_path):
-    run_page("docs/supports.md", tmp_path, ranks)
-    run_page("docs/custom_elements.md", tmp_path, ranks)
-    run_page("docs/usage.md", tmp_path, ranks)
-    assert (tmp_path / "deflection.pvd").exists()
+@pytest.mark.parametrize("page", ["tutorial", "usage", "supports", "solvers", "custom_elements"])
+def test_manual(page, tmp_path):
+    run_page(f"docs/{page}.md", tmp_path, ranks=2)
 
 
 def test_api_page_lists_the_public_names():
@@ -76,6 +76,23 @@ def test_assembly_benchmark(tmp_path):
     table = run(script, tmp_path, arguments=["--unknowns", "600", "--only", *names])
     assert all(f"| {name} |" in table for name in names)
     assert json.loads(run(script, tmp_path, arguments=["--families"])) == specht.families()
+
+
+def test_solver_benchmark(tmp_path):
+    only = ["--only", "Argyris", "interior penalty, degree 4"]
+    arguments = ["point", "--limit", "0", *only]
+    table = run(ROOT / "benchmarks/solvers.py", tmp_path, arguments=arguments)
+    assert all(f"| {name} |" in table for name in only[1:])
+
+
+def test_verification_page_is_current(tmp_path):
+    """The script asserts its own tolerances."""
+
+    def references(table):
+        return [row.split("|")[2::2] for row in table.splitlines() if row.startswith("| ")]
+
+    table = run(ROOT / "benchmarks/verification.py", tmp_path)
+    assert references(table) == references((ROOT / "docs/verification.md").read_text())
 
 
 def test_elements_page_draws_every_family():

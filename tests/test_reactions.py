@@ -69,7 +69,7 @@ def test_corner_force_converges():
 
 
 def test_weak_terms_count_towards_their_support():
-    points, cells = uneven_grid(16)
+    points, cells = uneven_grid(32)
     V = quadratic(make_mesh(points @ rotation(30), cells))
     edges = [side(V.mesh, *where, degrees=30) for where in np.ndindex(2, 2)]
     (a, L), ds = uniform(V), measure(V.mesh, np.concatenate(edges))

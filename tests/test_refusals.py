@@ -288,3 +288,13 @@ def test_enrichment():
         basix.ufl.enriched_element(
             [specht.element("Specht"), basix.ufl.element("Bubble", "triangle", 3)]
         )
+
+
+def test_rules_that_ffcx_would_confuse(quadratic_space):
+    v = ufl.TestFunction(quadratic_space)
+    points, weights = basix.make_quadrature(basix.CellType.triangle, 10)
+    rule = {"quadrature_points": points, "quadrature_weights": 2 * weights}
+    form = v * ufl.dx(degree=10)
+    with pytest.raises((ValueError, RuntimeError), match=r"one name|JIT"):
+        fem.form(form + v.dx(0) * ufl.dx(metadata={"quadrature_rule": "custom", **rule}))
+    fem.form(form + specht.point_load(v, [(0.3, 0.4)], 1))  # the same degree, but other points

@@ -18,13 +18,15 @@ from .._elements.ufl_elements import ParentElement
 
 def parent_kernel_body(ir: Any, domain: Any, options: dict[str, Any]) -> str:
     """C statements that add the integral to A."""
+    rules = [rule for cell, rule in ir.expression.integrand if cell == domain]
+    if len({rule.id() for rule in rules}) < len(rules):
+        raise ValueError(
+            "FFCx gives two quadrature rules in this form one name, and would mix up their tables. "
+            "Change the points or the degree of one."
+        )
     # One scope for each rule: within a scope, FFCx reuses the values that it computed for a
     # one-point rule at the points of all later rules.
-    return "\n".join(
-        f"{{\n{_rule_body(ir, cell, rule, options)}\n}}"
-        for cell, rule in ir.expression.integrand
-        if cell == domain
-    )
+    return "\n".join(f"{{\n{_rule_body(ir, domain, rule, options)}\n}}" for rule in rules)
 
 
 def _rule_body(ir: Any, cell: Any, rule: Any, options: dict[str, Any]) -> str:

@@ -118,7 +118,10 @@ class Cells:
     @cached_property
     def scale(self) -> np.ndarray:
         """The magnitude of the Jacobian's determinant."""
-        return np.abs(np.linalg.det(self.jacobian))
+        J = self.jacobian
+        if self.dim == 2:  # many times faster than LAPACK
+            return np.abs(J[:, 0, 0] * J[:, 1, 1] - J[:, 0, 1] * J[:, 1, 0])
+        return np.abs(np.linalg.det(J))
 
     @cached_property
     def edge_vectors(self) -> np.ndarray:

@@ -46,6 +46,7 @@ class Density:
         kind = Regularity.SPLIT if self._is_split or self._rational else Regularity.POLYNOMIAL
         margin = 2 * (order + 2) * len(self._rational)
         points, _ = cell_rule(msh.basix_cell(), kind, 2 * degree + margin)
+        points = points * (1 - 1e-4)  # FFCx confuses rules that differ only in their weights
         self._to_weights = np.linalg.pinv(self.tabulate(points), 1e-12)
 
         element = basix.ufl.quadrature_element(

@@ -43,7 +43,7 @@ class Pencil:
         self._comm, self._count, self._given = V.mesh.comm, int(count), given
         for label, system in (("a", self.stiffness), (name, self.other)):
             system.assemble(bcs)
-            if not system.is_symmetric():
+            if not self.stiffness.is_symmetric(other=system.A):
                 raise ValueError(f"The form {label} must be symmetric.")
         self._free = np.flatnonzero(self.stiffness.is_free).astype(PETSc.IntType)
         self._size = self._comm.allreduce(len(self._free))
@@ -61,8 +61,8 @@ class Pencil:
             self._scale = diagonal**-0.5
             self._K, self._B = self._free_part(self.stiffness), self._free_part(self.other)
             self._K.axpy(shift, self._B)
-            self._ksp, negatives = self._factor(self._K)
-            if negatives == 0:
+            self._ksp, (negative, zero, _) = self._factor(self._K)
+            if negative == zero == 0:
                 return
         raise not_positive_definite()
 
@@ -78,7 +78,7 @@ class Pencil:
             return 0
         difference = self._K * (_NEGLIGIBLE * x.norm())
         difference.axpy(-1, self._B)
-        return self._factor(difference)[1] or 0
+        return self._factor(difference)[1][0]
 
     def solve(self) -> tuple[np.ndarray, np.ndarray]:
         """The descending eigenvalues, and rows of owned DOFs that are orthonormal in K."""
@@ -114,18 +114,18 @@ class Pencil:
         matrix.diagonalScale(scale, scale)
         return matrix
 
-    def _factor(self, matrix: PETSc.Mat) -> tuple[PETSc.KSP, int | None]:
-        """A direct solver, and the number of negative eigenvalues unless the matrix is singular."""
+    def _factor(self, matrix: PETSc.Mat) -> tuple[PETSc.KSP, tuple[int, int, int]]:
+        """A direct solver, and the numbers of negative, zero and positive eigenvalues."""
         ksp = PETSc.KSP().create(self._comm)
         ksp.setOptionsPrefix(prefix := f"{_PREFIX}st_")
         ksp.setOperators(matrix)
-        # Without this, MUMPS would not count the pivots of its last front.
-        with options_in_force(prefix, direct_options(self._size) | {"mat_mumps_icntl_13": 1}, {}):
+        counts_pivots = {"mat_mumps_icntl_13": 1, "mat_mumps_icntl_24": 1}
+        with options_in_force(prefix, direct_options(self._size) | counts_pivots, {}):
             ksp.setFromOptions()
             ksp.setUp()
         if ksp.getPC().getFailedReason() != 0:
-            return ksp, None
-        return ksp, ksp.getPC().getFactorMatrix().getInertia()[0]
+            raise RuntimeError("The factorisation failed. Memory may have run out; use more ranks.")
+        return ksp, ksp.getPC().getFactorMatrix().getInertia()
 
     def _search(self, count: int, known: list[PETSc.Vec], method: str) -> list[tuple[float, Any]]:
         eps = SLEPc.EPS().create(self._comm)

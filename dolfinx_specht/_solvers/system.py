@@ -121,15 +121,17 @@ class System:
         """The owned entries of the matrix's diagonal."""
         return self.A.getDiagonal().array
 
-    def is_symmetric(self, conjugate: bool = False) -> bool:
-        """Whether the matrix is its transpose, or Hermitian, up to round-off."""
-        scale, (x, product), transposed = self._scale(), self.A.createVecs(), self.A.createVecLeft()
+    def is_symmetric(self, conjugate: bool = False, other: PETSc.Mat | None = None) -> bool:
+        """Whether the matrix, or another in its scaling, is its transpose or else Hermitian."""
+        matrix, scale = self.A if other is None else other, self._scale()
+        x, product, transposed = (matrix.createVecLeft() for _ in range(3))
         x.array[:] = np.random.default_rng(self.comm.rank).uniform(-1, 1, len(scale)) / scale
-        self.A.mult(x, product)
-        (self.A.multHermitian if conjugate else self.A.multTranspose)(x, transposed)
-        return not any_rank(
-            self.comm, np.abs((product - transposed).array) > 1e4 * _EPSILON * scale
-        )
+        x.array[~self.is_free] = 0
+        matrix.mult(x, product)
+        (matrix.multHermitian if conjugate else matrix.multTranspose)(x, transposed)
+        size = self.comm.allreduce(np.abs(product.array / scale).max(initial=0), op=MPI.MAX)
+        gaps = np.abs(product.array - transposed.array) / scale
+        return not any_rank(self.comm, gaps > 1e5 * _EPSILON * size)
 
     def count_rigid_motions(self) -> int:
         """The number of independent rigid-body motions that nothing resists."""
