@@ -136,9 +136,9 @@ def rhombus():
     name = f"Morley's rhombus, adapted to {plate.V.dofmap.index_map.size_global:,} unknowns"
     centre = [sides.mean(axis=0)]
     yield name, "Centre w", at(w, centre), 4.078449831e-4, 5e-3
-    principal = at(specht.principal_moments(specht.moments(w)), centre)
-    yield name, "Centre M₁", principal[0], 0.019062033, 1e-2
-    yield name, "Centre M₂", principal[1], 0.010857326, 1e-2
+    principal = at(specht.principal_moments(specht.recover(specht.moments(w))), centre)
+    yield name, "Centre M₁, recovered", principal[0], 0.019062033, 1e-2
+    yield name, "Centre M₂, recovered", principal[1], 0.010857326, 1e-2
 
 
 rows = [*squares(mesh.create_unit_square(comm, 64, 64)), *discs(disc()), *rhombus()]

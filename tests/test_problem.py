@@ -190,6 +190,18 @@ def test_divergence_raises_unless_auto_can_fall_back(V, monkeypatch, caplog, rai
     assert "using the direct solver" in caplog.text
 
 
+def test_auto_gives_up_early_on_stretched_cells(monkeypatch, caplog):
+    monkeypatch.setattr(linear, "_FEWEST_UNKNOWNS", 0)
+    points, cells = uneven_grid(8)
+    V = quadratic(make_mesh(points * [30, 1], cells))
+    (a, L, _), bcs, steps = plate(V), [specht.clamped(V, side(V.mesh, 0, 0))], []
+    problem = PlateProblem(a, L, bcs=bcs)
+    problem.solver.setMonitor(lambda _, step, norm: steps.append(step))
+    assert_close(specht.evaluate(problem.solve(), [(30, 0.5)]), [30**4 / 8 / 0.91], 0.05)
+    assert "using the direct solver" in caplog.text
+    assert max(steps) < 30
+
+
 @pytest.mark.parametrize("stiffness", [-3e3, -1e9])
 def test_auto_solves_indefinite_problems(V, monkeypatch, stiffness):
     monkeypatch.setattr(linear, "_FEWEST_UNKNOWNS", 0)

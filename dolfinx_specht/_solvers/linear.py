@@ -16,7 +16,7 @@ logger = logging.getLogger("dolfinx_specht")
 
 _SOLVERS = ("auto", "direct", "multigrid")
 _FEWEST_UNKNOWNS = 150_000  # at which multigrid is faster than MUMPS
-_PATIENCE = 50  # iterations, after which a factorisation would have been cheaper
+_SLOWEST_RATE = 0.65  # for each iteration; about 45 of them to the default tolerance
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
 
@@ -51,6 +51,8 @@ class LinearSolver:
         self.ksp.setOperators(system.A)
         self._is_symmetric, self._levels_for = True, np.array([np.nan])
         self._configure()
+        if self.method == "multigrid" and self._may_fall_back:
+            self.ksp.addConvergenceTest(_impatience())
 
     def matrix_changed(self) -> None:
         """Adapt to a newly assembled matrix."""
@@ -131,6 +133,18 @@ class LinearSolver:
             if krylov == "cg":  # the energy norm, so that the moments meet the tolerance too
                 defaults["ksp_norm_type"] = "natural"
         if self.method == "multigrid":
-            limit = _PATIENCE if self._may_fall_back else 500
-            defaults |= {"pc_type": "mg", "ksp_max_it": limit, **MULTIGRID_OPTIONS}
+            defaults |= {"pc_type": "mg", "ksp_max_it": 500, **MULTIGRID_OPTIONS}
         return options_in_force(self._prefix, defaults, self._given)
+
+
+def _impatience() -> Any:
+    """A convergence test that gives up early where a factorisation would be cheaper."""
+    first = 0.0
+
+    def test(ksp: PETSc.KSP, iteration: int, norm: float) -> int:
+        nonlocal first
+        first = first if iteration else norm
+        is_slow = iteration >= 10 and norm > 10 * first * _SLOWEST_RATE**iteration
+        return ksp.ConvergedReason.DIVERGED_DTOL if is_slow else ksp.ConvergedReason.ITERATING
+
+    return test
