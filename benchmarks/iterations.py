@@ -20,7 +20,7 @@ comm = MPI.COMM_WORLD
 
 
 def grid(n, shape):
-    """Part of the square (-1, 1)^2. The graded L-shape has cells of size sqrt(r) near its corner."""
+    """Part of the square (-1, 1)^2. The graded L-shape is its image under r -> r^2."""
     rng = np.random.default_rng(0)
     indices = np.indices((n + 1, n + 1)).reshape(2, -1).T
     points = (
@@ -33,7 +33,7 @@ def grid(n, shape):
     x, y = points[cells].mean(axis=1).T
     keeps = {"square": x < 1, "ragged hole": np.hypot(x, y) > 0.4}.get(shape, (x < 0) | (y > 0))
     if shape == "graded L":
-        points *= np.abs(points).max(axis=1, keepdims=True)
+        points *= np.linalg.norm(points, axis=1, keepdims=True)
     used, cells = np.unique(cells[keeps], return_inverse=True)
     return cells.reshape(-1, 3), points[used]
 

@@ -129,7 +129,7 @@ def rhombus():
         np.array([[1, 0], [3**0.5 / 2, 0.5]]),
     )
     msh.geometry.x[:, :2] = msh.geometry.x[:, :2] @ sides
-    for _ in range(24):
+    for _ in range(33):
         plate = Plate(msh, specht.simply_supported)
         w = plate.deflection()
         msh = refine(msh, specht.mark(specht.error_indicators(w, 1, bcs=plate.bcs)))

@@ -43,7 +43,7 @@ def corner_solution(msh):
     phi = ufl.atan2(y, x)
     angular = sum(sign * ufl.cos((z + sign) * phi) / np.cos((z + sign) * half) for sign in (1, -1))
     outer = ((x + y) ** 2 / 2 - 1) * ((x - y) ** 2 / 2 - 1)
-    return outer**2 * (x**2 + y**2) ** ((1 + z) / 2) * angular
+    return outer**2 * (x**2 + y**2) ** ((1 + z) / 2) * -angular
 
 
 def run(is_adaptive, limit):

@@ -14,6 +14,7 @@ from mpi4py import MPI
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 from studies import bilaplacian, solve, unstructured_squares
 
 import dolfinx_specht as specht
@@ -36,7 +37,7 @@ def uneven_rectangles(n):
     return msh
 
 
-divisions = [4, 8, 16, 32]
+divisions = [4, 12, 24, 48]
 meshes = {
     "triangle": [msh for _, msh in unstructured_squares(divisions)],
     "quadrilateral": [uneven_rectangles(n) for n in divisions],
@@ -81,6 +82,7 @@ if comm.rank == 0:
             axes.loglog(cost, rows[:, -1], line, color=f"C{colour}", fillstyle="none", label=name)
     panels[0].set(xlabel="Unknowns", ylabel="Relative error in the broken $H^2$ seminorm")
     panels[1].set(xlabel="Seconds from mesh to solution")
+    panels[1].xaxis.set_minor_formatter(NullFormatter())
     panels[1].legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small")
     path = Path("out_comparison/comparison.png")
     path.parent.mkdir(exist_ok=True)

@@ -48,8 +48,9 @@ def orthotropic_rigidity(
     c, s = ufl.cos(angle), ufl.sin(angle)
     turn = [[c * c, s * s, c * s], [s * s, c * c, -c * s], [-2 * c * s, 2 * c * s, c * c - s * s]]
     is_ufl = any(isinstance(x, ufl.core.expr.Expr) for x in (divisor, G12, thickness, angle))
-    own, turn = map(ufl.as_matrix if is_ufl else np.array, (own, turn))
-    return thickness**3 / 12 * (turn.T * own * turn if is_ufl else turn.T @ own @ turn)
+    if is_ufl:
+        return thickness**3 / 12 * ufl.as_matrix(turn).T * ufl.as_matrix(own) * ufl.as_matrix(turn)
+    return thickness**3 / 12 * np.transpose(turn) @ own @ turn
 
 
 def is_matrix(D: Any) -> bool:

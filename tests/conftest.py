@@ -39,7 +39,8 @@ def msh():
     return uneven_square(4)
 
 
-@pytest.fixture(params=["quadratic", "Specht"])
+# Under MPI, test_every_element.py covers the other elements.
+@pytest.fixture(params=["quadratic", "Specht"] if MPI.COMM_WORLD.size == 1 else ["quadratic"])
 def case(request):
     return ELEMENTS[request.param]
 

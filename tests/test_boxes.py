@@ -55,6 +55,7 @@ def test_beam_on_a_graded_mesh_is_exact_at_its_nodes():
     assert_close(specht.evaluate(w, x), x**4 - 2 * x**3 + x, 1e-10)
 
 
+@pytest.mark.serial
 def test_adini_is_second_order_on_uniform_rectangles():
     sizes, errors = (8, 16, 32), []
     for n in sizes:
@@ -65,6 +66,7 @@ def test_adini_is_second_order_on_uniform_rectangles():
 
 
 @pytest.mark.parametrize(("create_mesh", "rate"), [(uniform, 1), (alternating, 0)])
+@pytest.mark.serial
 def test_order_three_solves_the_sixth_order_problem_on_uniform_meshes_only(create_mesh, rate):
     def third(w):
         return ufl.grad(ufl.grad(ufl.grad(w)))
@@ -90,6 +92,7 @@ def test_order_three_solves_the_sixth_order_problem_on_uniform_meshes_only(creat
     ("support", "expected"),
     [(specht.simply_supported, 4.062352660675e-3), (specht.clamped, 1.26531908748e-3)],
 )
+@pytest.mark.serial
 def test_square(family, support, expected):
     V = fem.functionspace(alternating(48), specht.element(family))
     centre = specht.evaluate(solve_plate(V, 1.0, [support(V)]), [(0.5, 0.5)])

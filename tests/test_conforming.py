@@ -65,6 +65,7 @@ def test_supports_fix_only_what_they_imply(msh, support, per_vertex, per_corner,
         ("Morley", "simply_supported"),
     ],
 )
+@pytest.mark.serial
 def test_slanted_edges_converge_and_weak_support_restores_the_rate(name, kind):
     full = ELEMENTS[name].rates[2]
     sizes, errors = (12, 18, 24), []
@@ -114,6 +115,7 @@ def test_discs_converge_to_the_true_disc(name):
 
 
 @pytest.mark.parametrize("name", ["Argyris-6", "Percell"])
+@pytest.mark.serial
 def test_guided_disc_converges(name):
     sizes, errors = (7, 11, 15), []
     for n in sizes:

@@ -24,10 +24,16 @@ from dolfinx import fem, mesh
 
 # These differ from the default in alpha alone, and one such case stays.
 WALKED = [name for name in ELEMENTS if name not in ("quadratic-3.8", "quadratic-3.9")]
+# On several ranks, one element of each DOF layout gets more than the test of continuity.
+LAYOUTS = ["quadratic", "Specht", "Fraeijs", "Argyris-6", "Percell", "beam", "Adini", "Adini-3D"]
 CONVERGENT = [name for name, case in ELEMENTS.items() if case.rates]
 
 
-@pytest.fixture(params=WALKED)
+def walked(names):
+    return [pytest.param(n, marks=[] if n in LAYOUTS else [pytest.mark.serial]) for n in names]
+
+
+@pytest.fixture(params=walked(WALKED))
 def case(request):
     return ELEMENTS[request.param]
 
@@ -41,6 +47,7 @@ def points_in(msh, count=20):
     return np.random.default_rng(0).random((count, msh.topology.dim))
 
 
+@pytest.mark.parametrize("case", WALKED, indirect=True)
 def test_continuity_is_as_claimed_also_between_ranks(V, case):
     f, msh = random_function(V), V.mesh
     squares = [ufl.inner(g, g) for e in (f, ufl.grad(f)) for g in (e("+") - e("-"), e("+"))]
@@ -90,7 +97,7 @@ def test_interpolation_from_another_mesh_and_back(V, case):
         assert_close(specht.evaluate(target, points), polynomial(points.T, degree, dim), 1e-10)
 
 
-@pytest.mark.parametrize("case", [name for name in WALKED if name in CONVERGENT], indirect=True)
+@pytest.mark.parametrize("case", walked(n for n in WALKED if n in CONVERGENT), indirect=True)
 def test_mixed_supports_hold_a_bent_strip_exactly(V, case):
     """With nu = 0, clamped at x = 0, turned at x = 1, and guided or free on the sides."""
     msh, dim = V.mesh, V.mesh.topology.dim

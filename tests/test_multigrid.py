@@ -55,6 +55,7 @@ def graded(n, steps):
     return msh
 
 
+@pytest.mark.serial
 @pytest.mark.parametrize("name", ELEMENTS)
 def test_stencils_give_the_dofs_of_a_quadratic(name):
     V = fem.functionspace(uneven_mesh(ELEMENTS[name].cell, 3), ELEMENTS[name].element())
@@ -95,7 +96,7 @@ def test_iterations_do_not_grow(n, support):
 @pytest.mark.parametrize(
     ("create_mesh", "most"),
     [
-        (lambda: uneven_disc(21), 50),
+        pytest.param(lambda: uneven_disc(21), 50, marks=pytest.mark.serial),
         (lambda: l_shape(24), 30),
         (lambda: cut_square(24, lambda x: np.hypot(*x) > 0.2), 30),
         (lambda: graded(16, 12), 40),
@@ -108,6 +109,7 @@ def test_shapes(create_mesh, most):
     assert iterations(V, [specht.clamped(V)]) <= most
 
 
+@pytest.mark.serial
 @pytest.mark.parametrize("name", ["Specht", "Morley", "HCT", "Argyris", "Adini", "Bogner"])
 def test_other_elements(name):
     V = fem.functionspace(uneven_mesh(ELEMENTS[name].cell, 20), ELEMENTS[name].element())

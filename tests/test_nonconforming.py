@@ -51,6 +51,7 @@ def solutions(family, form, create_mesh, sizes=SIZES):
         ("Hermite", specht.bending_form, three_directions, 0),
     ],
 )
+@pytest.mark.serial
 def test_patch_test_predicts_convergence(family, form, create_mesh, rate):
     errors = [specht.error_norms(*pair).H2 for pair in solutions(family, form, create_mesh)]
     assert convergence_rates(SIZES, errors) == pytest.approx(rate, abs=0.15)

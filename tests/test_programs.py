@@ -83,6 +83,8 @@ def test_solver_benchmark(tmp_path):
     arguments = ["point", "--limit", "0", *only]
     table = run(ROOT / "benchmarks/solvers.py", tmp_path, arguments=arguments)
     assert all(f"| {name} |" in table for name in only[1:])
+    table = run(ROOT / "benchmarks/iterations.py", tmp_path, arguments=["--unknowns", "1000"])
+    assert table.count("clamped") == 4
 
 
 def test_verification_page_is_current(tmp_path):

@@ -1,9 +1,11 @@
 """Plates in a complex build of DOLFINx. Run these with ``./run test-complex``."""
 
 import numpy as np
+import pytest
 from helpers import (
     assert_close,
     cell_vertices,
+    integrate,
     make_mesh,
     polynomial,
     quadratic,
@@ -70,3 +72,17 @@ def test_interpolation_and_norms(V):
     for g in (f, lagrange, other):
         assert_close(specht.evaluate(g, POINTS), exact(POINTS.T))
     assert_close(specht.error_norms(f, 0), np.sqrt([28 / 45, 16 / 3, 16]))
+
+
+@pytest.mark.parametrize("solver", ["direct", "multigrid"])
+def test_plate_problem_with_damping(solver):
+    V = fem.functionspace(uneven_square(6), specht.element("quadratic Specht"))
+    u, v, bcs = ufl.TrialFunction(V), ufl.TestFunction(V), [specht.clamped(V)]
+    m = ufl.inner(u, v) * ufl.dx
+    a, L = specht.bending_form(u, v) + 100j * m, ufl.inner(1 + 2j, v) * ufl.dx
+    w = specht.PlateProblem(a, L, bcs=bcs, solver=solver).solve()
+    assert_close(w.x.array, solve(a, L, bcs).x.array, 1e-7)
+    (reaction,) = specht.reactions(ufl.action(a, w) - L, bcs)
+    assert_close(reaction.force, integrate((100j * w - 1 - 2j) * ufl.dx), 1e-7)
+    with pytest.raises(NotImplementedError, match="real build"):
+        specht.vibration_modes(m, m)
