@@ -40,9 +40,7 @@ class Reaction:
         distances = np.linalg.norm(self.points - np.ravel(point)[: self.points.shape[1]], axis=1)
         is_there = distances <= 1e-9 * np.abs(self.points).max(initial=0)
         if not is_there.any():
-            raise ValueError(
-                f"This support holds no vertex at {point!r}. See its attribute points."
-            )
+            raise ValueError(f"This support holds no vertex at {point!r}. See its points.")
         return self.forces[is_there].sum()
 
 

@@ -8,7 +8,7 @@ from petsc4py import PETSc
 import numpy as np
 
 from .._fields.interpolation import plate_definition
-from .multigrid import MULTIGRID_OPTIONS, has_multigrid, require_multigrid, set_levels
+from .multigrid import has_multigrid, read_options, require_multigrid, set_levels
 from .options import Options, direct_options, given_option, options_in_force
 from .system import RIGID, System
 
@@ -72,8 +72,7 @@ class LinearSolver:
         if self.method == "multigrid" and self.ksp.getPC().getType() == "mg" and is_stale:
             set_levels(self.ksp.getPC(), system.V, system.stencils()[0], system.is_free)
             self._levels_for = system.is_free
-            with self._options():
-                self.ksp.getPC().setFromOptions()
+            read_options(self.ksp.getPC(), self._given)
 
     def solve(self, b: PETSc.Vec, x: PETSc.Vec, rtol: float | None = None) -> None:
         """Solve, by default to the KSP's own tolerance, or raise RuntimeError."""
@@ -133,7 +132,7 @@ class LinearSolver:
             if krylov == "cg":  # the energy norm, so that the moments meet the tolerance too
                 defaults["ksp_norm_type"] = "natural"
         if self.method == "multigrid":
-            defaults |= {"pc_type": "mg", "ksp_max_it": 500, **MULTIGRID_OPTIONS}
+            defaults |= {"pc_type": "mg", "ksp_max_it": 500}
         return options_in_force(self._prefix, defaults, self._given)
 
 

@@ -14,21 +14,26 @@ from .._fields.cells import num_owned_dofs
 from .._fields.stencils import Stencils, owned_stencils
 from .._parallel import errors_shared
 from .._supports.masks import checked_conditions, fixed_mask
-from .options import direct_options, options_in_force
+from .options import Options, direct_options, given_option, options_in_force
 from .prolongations import prolongations
 
 logger = logging.getLogger("dolfinx_specht")
 
-MULTIGRID_OPTIONS = {
+_CYCLE = {
+    "pc_type": "mg",
     "pc_mg_galerkin": "both",
     # The coarse splines do not vanish on the supports, and one visit would not make up for that.
     "pc_mg_cycle_type": "w",
+}
+_SMOOTHER = {
     "mg_levels_ksp_type": "chebyshev",
     "mg_levels_ksp_max_it": 3,
-    "mg_levels_ksp_chebyshev_esteig": "0,0.05,0,1.1",
-    "mg_levels_esteig_ksp_type": "cg",
     "mg_levels_pc_type": "jacobi",
 }
+_ESTIMATED = {"mg_levels_ksp_chebyshev_esteig": "0,0.05,0,1.15", "mg_levels_esteig_ksp_type": "cg"}
+# The splines' diagonal spans so many orders that an estimate can miss the largest eigenvalue.
+# Dividing by the rows' absolute sums bounds it by 1.
+_BOUNDED = {"mg_levels_pc_jacobi_type": "rowl1", "mg_levels_ksp_chebyshev_eigenvalues": "0.05,1"}
 _SHIFT = 1e4 * np.finfo(PETSc.RealType).eps
 
 
@@ -55,15 +60,19 @@ def attach_multigrid(ksp: PETSc.KSP, V: fem.FunctionSpace, bcs: Any) -> None:
     if ksp.getType() == "preonly":  # one cycle alone is no solution
         ksp.setType("gmres")
     set_levels(ksp.getPC(), V, owned_stencils(V), ~fixed_mask(V, bcs)[: num_owned_dofs(V)])
-    with options_in_force(ksp.getOptionsPrefix() or "", MULTIGRID_OPTIONS, {"pc_type": "mg"}):
-        read_options(ksp.getPC())
+    read_options(ksp.getPC(), {"pc_type": "mg"})
 
 
-def read_options(pc: PETSc.PC) -> None:
+def read_options(pc: PETSc.PC, given: Options) -> None:
     """Configure the cycle and its smoothers now. PETSc would leave the latter until set-up."""
-    pc.setFromOptions()
-    for level in range(1, pc.getMGLevels() if pc.getType() == "mg" else 0):
-        pc.getMGSmoother(level).setFromOptions()
+    prefix = pc.getOptionsPrefix() or ""
+    with options_in_force(prefix, _CYCLE, given):
+        pc.setFromOptions()
+    is_jacobi = given_option(prefix, given, "mg_levels_pc_type") in (None, "jacobi")
+    for level in range(1, count := pc.getMGLevels()):
+        bounds = _BOUNDED if is_jacobi and level < count - 1 else _ESTIMATED
+        with options_in_force(prefix, _SMOOTHER | bounds, given):
+            pc.getMGSmoother(level).setFromOptions()
 
 
 def set_levels(
