@@ -35,7 +35,8 @@ def unstructured_squares(divisions):
         cells = Triangulation(*points.T).triangles
         share = slice(None if comm.rank == 0 else 0)
         domain = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)))
-        yield 1 / n, mesh.create_mesh(comm, cells[share], domain, points[share])
+        with_ghosts = mesh.create_cell_partitioner(mesh.GhostMode.shared_facet, 2)
+        yield 1 / n, mesh.create_mesh(comm, cells[share], domain, points[share], with_ghosts)
 
 
 def bilaplacian(u):

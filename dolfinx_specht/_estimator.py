@@ -69,7 +69,7 @@ def error_indicators(
     indicators = fem.Function(
         fem.functionspace(msh, ("DG", 0)), name="error", dtype=w.x.array.real.dtype
     )
-    indicators.x.array[: len(squares)] = np.sqrt(squares)
+    indicators.x.array[indicators.function_space.dofmap.list[: len(squares), 0]] = np.sqrt(squares)
     indicators.x.scatter_forward()
     return indicators
 

@@ -56,6 +56,7 @@ def vibration_modes(
     if squares[0] < -1e-6 * shift:
         raise not_positive_definite()
     squares[: system.count_rigid_motions()] = 0
+    pencil.release()
     return np.sqrt(squares.clip(min=0)), pencil.functions(
         _signed(system, modes / values[:, None] ** 0.5)
     )
@@ -101,6 +102,7 @@ def buckling_modes(
             "the mesh."
         )
     values, modes = pencil.solve()
+    pencil.release()
     return 1 / values, pencil.functions(modes / _peaks(system, modes))
 
 

@@ -120,7 +120,7 @@ class PlateProblem:
             ValueError: If the data is not finite, or the supports leave a rigid-body motion free.
             RuntimeError: If the solver fails.
         """
-        from ._solvers.system import RIGID, assembled_vector
+        from ._solvers.system import RIGID, assembled_vector, free_petsc_objects
 
         system = self._system
         load = assembled_vector(self._L if L is None else self._compiled_load(L))
@@ -145,6 +145,7 @@ class PlateProblem:
             self.solver.setIterationNumber(iterations)
         self.u.x.array[: len(w)] = w
         self.u.x.scatter_forward()
+        free_petsc_objects(system.comm)
         return self.u
 
     def _compiled_load(self, L: ufl.Form) -> fem.Form:

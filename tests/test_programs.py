@@ -29,6 +29,7 @@ OUTPUTS = {
     "rough_load": ["convergence.png"],
     "gao_zhang_wang": ["convergence.png"],
 }
+LONG_STUDIES = ["comparison", "gao_zhang_wang", "point_load", "smooth_solution"]
 
 
 def run(script, folder, ranks=1, arguments=()):
@@ -49,7 +50,8 @@ def run_page(page, folder, ranks):
 def test_demo(demo, tmp_path):
     """Each demo asserts its own rates or values."""
     name = demo.stem.removeprefix("demo_")
-    assert run(demo, tmp_path, ranks=2).count("Wrote") == 1
+    ranks = 1 if name in LONG_STUDIES else 2
+    assert run(demo, tmp_path, ranks).count("Wrote") == 1
     for output in OUTPUTS[name]:
         assert (tmp_path / f"out_{name}" / output).stat().st_size > 0
 

@@ -15,7 +15,7 @@ from dolfinx import fem
 
 from .._parallel import any_rank, errors_shared
 from .options import Options, direct_options, options_in_force
-from .system import System, form_space
+from .system import System, form_space, free_petsc_objects
 
 _PREFIX = "specht_modes_"
 _LARGEST_DENSE = 200  # unknowns
@@ -95,6 +95,12 @@ class Pencil:
         modes = np.zeros((self._count, len(self.stiffness.is_free)))
         modes[:, self._free] = [self._scale * vector.array for _, vector in pairs[: self._count]]
         return self._rayleigh_ritz(modes)
+
+    def release(self) -> None:
+        """Free the matrices and the factors."""
+        for held in (self._ksp, self._K, self._B, self.stiffness.A, self.other.A):
+            held.destroy()
+        free_petsc_objects(self._comm)
 
     def functions(self, modes: np.ndarray) -> list[fem.Function]:
         """A Function for each row of owned DOFs."""

@@ -54,6 +54,12 @@ class LinearSolver:
         if self.method == "multigrid" and self._may_fall_back:
             self.ksp.addConvergenceTest(_impatience())
 
+    def __del__(self) -> None:
+        # At once, as LinearProblem does, or a loop of problems would keep every factorisation.
+        if hasattr(self, "ksp") and not PETSc.Sys.isFinalized():
+            self.ksp.destroy()
+            self._system.A.destroy()
+
     def matrix_changed(self) -> None:
         """Adapt to a newly assembled matrix."""
         system = self._system

@@ -25,6 +25,11 @@ RIGID = (
 _EPSILON = np.finfo(PETSc.RealType).eps
 
 
+def free_petsc_objects(comm: MPI.Comm) -> None:
+    """Under MPI, petsc4py keeps the objects that Python has dropped until this. Collective."""
+    PETSc.garbage_cleanup(comm)
+
+
 def form_space(form: Any, rank: int, name: str) -> fem.FunctionSpace:
     """The one space of a form's arguments."""
     if isinstance(form, list | tuple):
