@@ -31,6 +31,7 @@ def solved(V, load, bcs, **material):
     return w, specht.error_indicators(w, load, bcs=bcs, **material)
 
 
+@pytest.mark.serial
 @pytest.mark.parametrize("name", ["quadratic", "Specht", "Morley", "Argyris"])
 def test_estimate_follows_the_error_with_every_kind_of_edge(name):
     """With nu = 0, a strip that is clamped, simply supported, guided and free on its sides."""

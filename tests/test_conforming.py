@@ -102,6 +102,7 @@ def test_weak_support_is_positive_on_bad_cells(name):
         assert np.linalg.eigvalsh(matrix * np.outer(scale, scale))[0] > -1e-13
 
 
+@pytest.mark.serial
 @pytest.mark.parametrize("name", ["Argyris", "Argyris-6", "Bell", "HCT", "Percell", "Fraeijs"])
 def test_discs_converge_to_the_true_disc(name):
     sizes, errors = (7, 15, 31), []

@@ -108,6 +108,7 @@ def test_every_copy_of_a_repeated_frequency_is_found():
     assert_close(found, single.repeat([5, 2]), 1e-9)
 
 
+@pytest.mark.serial
 @pytest.mark.parametrize("kind", ["clamped", "free"])
 def test_modes_in_si_units_are_orthonormal_in_the_mass(kind):
     points, cells = uneven_grid(8)
@@ -128,6 +129,7 @@ def test_buckling_mode_in_si_units():
     assert_close(specht.evaluate(mode, [(0.5, 0.5), (0.25, 0.5)]), [1, 0.5**0.5], 1e-3)
 
 
+@pytest.mark.serial
 def test_hinged_plate_and_free_beam_have_their_own_zeros():
     V = quadratic(uneven_square(6))
     hinge = [specht.simply_supported(V, side(V.mesh, 0, 0))]

@@ -65,6 +65,7 @@ def test_rate_of_shear_forces(case):
     assert convergence_rates(sizes, errors) == pytest.approx(case.rates[2] - 1, abs=0.15)
 
 
+@pytest.mark.serial
 # Series values; Taylor and Govindjee (2002) give the clamped one under uniform load.
 @pytest.mark.parametrize(
     ("support", "uniform", "moment", "central"),

@@ -29,7 +29,7 @@ OUTPUTS = {
     "rough_load": ["convergence.png"],
     "gao_zhang_wang": ["convergence.png"],
 }
-LONG_STUDIES = ["comparison", "gao_zhang_wang", "point_load", "smooth_solution"]
+ON_TWO_RANKS = ["steel_plate", "gmsh_bracket", "floor_slab", "von_karman", "slope_penalty"]
 
 
 def run(script, folder, ranks=1, arguments=()):
@@ -50,7 +50,7 @@ def run_page(page, folder, ranks):
 def test_demo(demo, tmp_path):
     """Each demo asserts its own rates or values."""
     name = demo.stem.removeprefix("demo_")
-    ranks = 1 if name in LONG_STUDIES else 2
+    ranks = 2 if name in ON_TWO_RANKS else 1
     assert run(demo, tmp_path, ranks).count("Wrote") == 1
     for output in OUTPUTS[name]:
         assert (tmp_path / f"out_{name}" / output).stat().st_size > 0

@@ -39,6 +39,7 @@ def strong(kind, V, facets=None, **options):
     return [] if is_impossible else [getattr(specht, kind)(V, facets, **options)]
 
 
+@pytest.mark.serial
 @pytest.mark.parametrize("kind", KINDS)
 def test_full_rates_on_a_turned_square_with_data(case, kind):
     sizes, errors = (8, 16, 32, 64), []
