@@ -99,6 +99,7 @@ def test_square(family, support, expected):
     assert_close(centre, [expected], 3e-3 if family == "Adini" else 1e-6)
 
 
+@pytest.mark.serial
 @pytest.mark.parametrize("cell", ["interval", "quadrilateral", "hexahedron"])
 def test_forms_agree_with_the_multilinear_geometry_of_dolfinx(cell):
     msh = uneven_mesh(cell, 2)

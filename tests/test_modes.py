@@ -86,6 +86,7 @@ def test_square_buckling(kind, N, expected):
     assert convergence_rates(sizes, errors) > 3.3
 
 
+@pytest.mark.serial
 def test_shear_buckling_matches_a_sine_series():
     m, n = (k.ravel() for k in np.mgrid[1:25, 1:25])
 
@@ -148,6 +149,7 @@ def test_all_modes_of_a_tiny_mesh_and_no_more():
         specht.vibration_modes(a, m, bcs=bcs, count=12)
 
 
+@pytest.mark.serial
 def test_point_mass_on_a_massless_plate():
     V = quadratic(uneven_square(8))
     u, v, bcs = ufl.TrialFunction(V), ufl.TestFunction(V), supports(V, "clamped")

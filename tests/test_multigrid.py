@@ -148,6 +148,7 @@ def test_own_ksp():
     assert PETSc.Options().getAll() == before
 
 
+@pytest.mark.serial
 def test_own_snes():
     V = quadratic(uneven_square(16))
     v, bcs, solutions = ufl.TestFunction(V), [specht.simply_supported(V)], []

@@ -84,6 +84,7 @@ def test_square(support, uniform, moment, central):
     )
 
 
+@pytest.mark.serial
 def test_edge_moment_and_corner_force():
     V = quadratic(uneven_square(96))
     M = specht.moments(solve_plate(V, 1.0, [specht.clamped(V)]))
@@ -92,6 +93,7 @@ def test_edge_moment_and_corner_force():
     assert_close(specht.evaluate(-2 * M[0, 1], [(0, 0)]), [0.0649647027], 2e-3)
 
 
+@pytest.mark.serial
 @pytest.mark.parametrize(
     ("support", "uniform", "central"),
     [

@@ -135,6 +135,7 @@ def test_symmetric_and_positive_on_bad_cells_with_three_supported_edges(case, ki
         assert np.linalg.eigvalsh(remainder * np.outer(scale, scale))[0] > -1e-13
 
 
+@pytest.mark.serial
 @pytest.mark.parametrize(("size", "offset"), [(1e-6, 0), (1e4, 0), (1, 1e6)])
 def test_units_and_position_do_not_matter(case, size, offset):
     results = []
