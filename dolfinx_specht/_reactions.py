@@ -9,7 +9,7 @@ import numpy.typing as npt
 import ufl
 from dolfinx import fem
 
-from ._fields.cells import all_cells, bounding_box, cell_dofs, dof_vector, num_owned_dofs
+from ._fields.cells import bounding_box, cell_dofs, dof_vector, num_owned_cells, num_owned_dofs
 from ._fields.rigid import plate_components, rigid_motions
 from ._fields.stencils import owned_stencils
 from ._parallel import errors_shared, sum_over_ranks, sum_shared_entries
@@ -91,10 +91,9 @@ def reactions(F: ufl.Form, bcs: Sequence[fem.DirichletBC]) -> list[Reaction]:
 
 def _shares(V: fem.FunctionSpace, bcs: list[fem.DirichletBC], *, spread: bool) -> np.ndarray:
     """Each support's part of each DOF. Weak terms ``spread`` a force over the cells beside it."""
-    size, dofs = len(dof_vector(V).array), cell_dofs(V, all_cells(V.mesh))
+    size, owned = len(dof_vector(V).array), cell_dofs(V, np.arange(num_owned_cells(V.mesh)))
     weights = np.array([fixed_mask(V, [bc]) for bc in bcs], dtype=float).reshape(len(bcs), size)
     is_free = ~weights.any(axis=0)
-    owned = dofs[: V.mesh.topology.index_map(V.mesh.topology.dim).size_local]
     for row in weights if spread else ():
         nearby = dof_vector(V)
         np.add.at(nearby.array, owned, row[owned].sum(axis=1, keepdims=True))
