@@ -8,7 +8,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from ._fields.rigid import rigid_motions
+from ._fields.rigid import all_rigid_motions
 from ._parallel import any_rank
 
 
@@ -37,7 +37,7 @@ def vibration_modes(
 
     pencil = Pencil(a, m, "m", bcs, count, petsc_options or {})
     system = pencil.stiffness
-    stiffness, mass = (s.diagonal()[system.is_free] for s in (system, pencil.other))
+    stiffness, mass = (s.diagonal[system.is_free] for s in (system, pencil.other))
     if any_rank(system.comm, stiffness <= 0):
         raise not_positive_definite()
     ratios = mass / stiffness
@@ -112,8 +112,8 @@ def _signed(system: Any, modes: np.ndarray) -> np.ndarray:
 
 def _peaks(system: Any, modes: np.ndarray) -> np.ndarray:
     """A column with each mode's largest nodal deflection, or largest DOF if it has none."""
-    origin = np.zeros(system.V.mesh.topology.dim)
-    is_value = sum(rigid_motions(part, modes.shape[1], origin)[:, 0] for part in system.stencils())
+    translations = all_rigid_motions(system.V)[:, :: system.V.mesh.topology.dim + 1]
+    is_value = translations.sum(axis=1)
 
     def largest(rows: np.ndarray) -> np.ndarray:
         local = np.c_[rows.max(axis=1, initial=0), rows.min(axis=1, initial=0)]

@@ -71,7 +71,7 @@ def reactions(F: ufl.Form, bcs: Sequence[fem.DirichletBC]) -> list[Reaction]:
     residual = sum_shared_entries(fem.assemble_vector(fem.form(plain, dtype=dtype)))[:count]
     shares = _shares(V, bcs, spread=len(plain.integrals()) < len(F.integrals()))[:, :count]
 
-    stencils, centre = owned_stencils(components[0]), bounding_box(V.mesh).mean(axis=0)
+    stencils, centre = list(owned_stencils(components[0])), bounding_box(V.mesh).mean(axis=0)
     motions, x = rigid_motions(stencils, count, centre), np.zeros((count, dim))
     for batch in stencils:
         x[batch.dofs] = batch.x.T

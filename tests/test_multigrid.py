@@ -73,7 +73,7 @@ def test_every_level_holds_the_quadratics_on_a_graded_mesh():
     f = fem.Function(V)
     f.interpolate(polynomial(ufl.SpatialCoordinate(V.mesh), 2))
     target, product = np.concatenate(COMM.allgather(owned(f))), None
-    matrices = prolongations.prolongations(V, owned_stencils(V), np.ones(len(owned(f)), dtype=bool))
+    matrices = prolongations.prolongations(V, np.ones(len(owned(f)), dtype=bool))
     assert len(matrices) > 1
     for matrix in matrices:
         product = matrix if product is None else product.matMult(matrix)

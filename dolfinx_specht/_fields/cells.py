@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from mpi4py import MPI
 
@@ -16,6 +17,7 @@ from .._elements.frame import AXIS_ENDS, TRIANGLE, Cell, Frame
 from .._elements.spaces import barycentric, jets_from_table
 
 _BATCH = 4096  # cells at a time, which bounds the memory of all intermediate arrays
+_cell_nodes: WeakKeyDictionary[mesh.Geometry, np.ndarray] = WeakKeyDictionary()
 
 
 def batches(count: int) -> Iterator[slice]:
@@ -35,15 +37,22 @@ def num_owned_dofs(V: fem.FunctionSpace) -> int:
 
 def bounding_box(msh: mesh.Mesh) -> np.ndarray:
     """The least and the greatest coordinates of the whole mesh, as two rows. Collective."""
-    x = msh.geometry.x[:, : msh.topology.dim].astype(np.float64)
+    x = msh.geometry.x[:, : msh.topology.dim].astype(np.float64, order="F")
     bounds = np.array([x.min(axis=0, initial=np.inf), -x.max(axis=0, initial=-np.inf)])
     msh.comm.Allreduce(MPI.IN_PLACE, bounds, op=MPI.MIN)
     return bounds * [[1], [-1]]
 
 
+def cell_nodes(msh: mesh.Mesh) -> np.ndarray:
+    """The geometry's dofmap. DOLFINx copies it at each access, a quadratic cost over batches."""
+    if msh.geometry not in _cell_nodes:
+        _cell_nodes[msh.geometry] = msh.geometry.dofmaps[0]
+    return _cell_nodes[msh.geometry]
+
+
 def all_cells(msh: mesh.Mesh) -> np.ndarray:
     """Indices of the owned and ghost cells."""
-    return np.arange(len(msh.geometry.dofmaps[0]), dtype=np.int32)
+    return np.arange(len(cell_nodes(msh)), dtype=np.int32)
 
 
 def checked_indices(indices: Any, count: int, name: str) -> np.ndarray:
@@ -64,7 +73,9 @@ def checked_indices(indices: Any, count: int, name: str) -> np.ndarray:
 
 def cell_dofs(V: fem.FunctionSpace, cells: np.ndarray) -> np.ndarray:
     """For each cell, the positions of its DOFs in ``Function.x.array``, in the element's order."""
-    blocks, size = V.dofmap.list[cells], V.dofmap.bs
+    blocks, size = V.dofmap.list.take(cells, axis=0), V.dofmap.bs
+    if size == 1:
+        return blocks
     unrolled = size * blocks[:, :, np.newaxis] + np.arange(size, dtype=np.int32)
     return unrolled.reshape(len(cells), size * blocks.shape[1])
 
@@ -96,8 +107,9 @@ class Cells:
 
     def __init__(self, msh: mesh.Mesh, indices: np.ndarray):
         self.indices, self.type, self.dim = indices, msh.basix_cell(), msh.topology.dim
-        nodes = msh.geometry.dofmaps[0][indices]
-        self.vertices = msh.geometry.x[nodes, : self.dim].astype(np.float64)  # cell, vertex, axis
+        corners = msh.geometry.x.take(cell_nodes(msh).take(indices, axis=0), axis=0)
+        # By cell, vertex and axis. NumPy is many times faster if the long axis is contiguous.
+        self.vertices = corners[..., : self.dim].astype(np.float64, order="F")
         self.epsilon = np.finfo(msh.geometry.x.dtype).eps
 
     @cached_property

@@ -1,5 +1,6 @@
 """Each DOF as a combination of the derivatives at one point, exact on the quadratics."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from dolfinx import fem
 
 from .._elements.functionals import Functional
-from .cells import Cells, all_cells, batches
+from .cells import Cells, batches, num_owned_dofs
 from .interpolation import plate_definition
 
 
@@ -31,25 +32,27 @@ class Stencils(NamedTuple):
     hessian: np.ndarray
 
 
-def owned_stencils(V: fem.FunctionSpace) -> list[Stencils]:
-    """The DOFs that this rank owns, each once, of a scalar plate space or subspace."""
-    index_map, block_size, layout = V.dofmap.index_map, V.dofmap.index_map_bs, V.dofmap.list
-    places = np.full(block_size * (index_map.size_local + index_map.num_ghosts), -1)
+def owned_stencils(V: fem.FunctionSpace, only: np.ndarray | None = None) -> Iterator[Stencils]:
+    """The DOFs that this rank owns, each once, of a scalar plate space or subspace.
+
+    Args:
+        V: The space.
+        only: For each owned entry of a Function, whether it is wanted. By default all are.
+    """
+    layout, functionals = V.dofmap.list, plate_definition(V).dofs
+    index_map, count = V.dofmap.index_map, num_owned_dofs(V)
+    places = np.full(count + V.dofmap.index_map_bs * index_map.num_ghosts, -1)
     places[layout.ravel()] = np.arange(layout.size)
     is_chosen = np.zeros(layout.size + 1, dtype=bool)
-    is_chosen[places[: block_size * index_map.size_local]] = True
+    is_chosen[places[:count] if only is None else places[:count][only]] = True
     is_chosen = is_chosen[:-1].reshape(layout.shape)
 
-    result, indices = [], all_cells(V.mesh)
-    for batch in batches(len(indices)):
-        cells = Cells(V.mesh, indices[batch])
-        parts = []
-        for local, functional in enumerate(plate_definition(V).dofs):
-            chosen = np.flatnonzero(is_chosen[batch, local])
-            fields = layout[batch, local], cells.indices, *_expansion(functional, cells)
-            parts.append([field.take(chosen, axis=-1) for field in fields])
-        result.append(Stencils(*(np.concatenate(p, axis=-1) for p in zip(*parts, strict=True))))
-    return result
+    for local, functional in enumerate(functionals):
+        indices = np.flatnonzero(is_chosen[:, local])
+        for batch in batches(len(indices)):
+            cells = Cells(V.mesh, indices[batch])
+            dofs = layout[cells.indices, local]
+            yield Stencils(dofs, cells.indices, *_expansion(functional, cells))
 
 
 def _expansion(f: Functional, cells: Cells) -> tuple[np.ndarray, ...]:

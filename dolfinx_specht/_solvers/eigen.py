@@ -56,7 +56,7 @@ class Pencil:
     def factorise(self, shift: float = 0.0) -> None:
         """Take K = a + shift b, or raise ValueError unless that is positive definite."""
         self._shift = shift
-        diagonal = (self.stiffness.diagonal() + shift * self.other.diagonal())[self._free]
+        diagonal = (self.stiffness.diagonal + shift * self.other.diagonal)[self._free]
         if not any_rank(self._comm, diagonal <= 0):
             self._scale = diagonal**-0.5
             self._K, self._B = self._free_part(self.stiffness), self._free_part(self.other)

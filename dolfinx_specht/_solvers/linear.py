@@ -64,7 +64,7 @@ class LinearSolver:
         """Adapt to a newly assembled matrix."""
         system = self._system
         is_symmetric = system.is_symmetric(conjugate=self.method != "direct")
-        is_positive = system.comm.allreduce(int(np.sum(system.diagonal().real <= 0))) == 0
+        is_positive = system.comm.allreduce(int(np.sum(system.diagonal.real <= 0))) == 0
         if (
             self.method == "multigrid"
             and self._may_fall_back
@@ -76,7 +76,7 @@ class LinearSolver:
             self._configure()
         is_stale = system.comm.allreduce(not np.array_equal(self._levels_for, system.is_free))
         if self.method == "multigrid" and self.ksp.getPC().getType() == "mg" and is_stale:
-            set_levels(self.ksp.getPC(), system.V, system.stencils()[0], system.is_free)
+            set_levels(self.ksp.getPC(), system.V, system.is_free)
             self._levels_for = system.is_free
             read_options(self.ksp.getPC(), self._given)
 

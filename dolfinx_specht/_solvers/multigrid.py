@@ -11,7 +11,6 @@ from dolfinx import fem
 
 from .._elements.ufl_elements import PlateElement
 from .._fields.cells import num_owned_dofs
-from .._fields.stencils import Stencils, owned_stencils
 from .._parallel import errors_shared
 from .._supports.masks import checked_conditions, fixed_mask
 from .options import Options, direct_options, given_option, options_in_force
@@ -59,7 +58,7 @@ def attach_multigrid(ksp: PETSc.KSP, V: fem.FunctionSpace, bcs: Any) -> None:
         bcs = checked_conditions(V, bcs)
     if ksp.getType() == "preonly":  # one cycle alone is no solution
         ksp.setType("gmres")
-    set_levels(ksp.getPC(), V, owned_stencils(V), ~fixed_mask(V, bcs)[: num_owned_dofs(V)])
+    set_levels(ksp.getPC(), V, ~fixed_mask(V, bcs)[: num_owned_dofs(V)])
     read_options(ksp.getPC(), {"pc_type": "mg"})
 
 
@@ -75,11 +74,9 @@ def read_options(pc: PETSc.PC, given: Options) -> None:
             pc.getMGSmoother(level).setFromOptions()
 
 
-def set_levels(
-    pc: PETSc.PC, V: fem.FunctionSpace, stencils: list[Stencils], is_free: np.ndarray
-) -> None:
+def set_levels(pc: PETSc.PC, V: fem.FunctionSpace, is_free: np.ndarray) -> None:
     """Make a preconditioner a PCMG with the spline spaces as its levels. Collective."""
-    matrices = prolongations(V, stencils, is_free)
+    matrices = prolongations(V, is_free)
     logger.info("Spline multigrid with %s unknowns", [matrix.size[1] for matrix in matrices])
     pc.setType("none")  # forgets any earlier levels
     pc.setType("mg")

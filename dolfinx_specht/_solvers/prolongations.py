@@ -6,8 +6,8 @@ import numpy as np
 
 from dolfinx import fem, mesh
 
-from .._fields.cells import Cells, all_cells, bounding_box
-from .._fields.stencils import Stencils
+from .._fields.cells import Cells, all_cells, bounding_box, cell_nodes
+from .._fields.stencils import Stencils, owned_stencils
 from .spline_tree import FINEST_LEVEL, SplineTree
 
 _COARSEST = 3000  # unknowns at most, for the direct solver
@@ -16,30 +16,30 @@ _SWEEPS = 2
 _OFFSET = np.array([[0.38196601], [0.41421356]])
 
 
-def prolongations(
-    V: fem.FunctionSpace, stencils: list[Stencils], is_free: np.ndarray
-) -> list[PETSc.Mat]:
+def prolongations(V: fem.FunctionSpace, is_free: np.ndarray) -> list[PETSc.Mat]:
     """The matrices from the finest to the coarsest. Collective.
 
     Args:
         V: A scalar plate space in two dimensions.
-        stencils: Its owned DOFs.
-        is_free: For each of them, whether no support fixes it.
+        is_free: For each of its owned DOFs, whether no support fixes it.
     """
     origin, width, cell_levels = _grids(V.mesh)
-    count = len(is_free)
-    levels, grid_cells = np.empty(count, dtype=np.int64), np.empty((2, count), dtype=np.int64)
-    weights = np.empty((count, 9))
-    for batch in stencils:
-        levels[batch.dofs] = level = cell_levels[batch.cells]
-        density = 2.0**level / width
+    count, rows = is_free.sum(), np.cumsum(is_free) - 1
+    levels, grid_cells = np.empty(count, dtype=np.int64), np.empty((count, 2), dtype=np.int64)
+    weights, is_used = np.empty((count, 9)), is_free.copy()
+    for batch in owned_stencils(V, is_free):
+        here, level = rows[batch.dofs], cell_levels[batch.cells]
+        density = np.ldexp(1 / width, level)
         position = (batch.x - origin) * density
-        grid_cells[:, batch.dofs] = cell = position.astype(np.int64)
-        weights[batch.dofs] = _applied(batch, position - cell, density)
+        cell = position.astype(np.int64)
+        applied = _applied(batch, position - cell, density)
+        levels[here], grid_cells[here], weights[here] = level, cell.T, applied.T
+        is_used[batch.dofs] = applied.any(axis=0)
+    if not (kept := is_used[is_free]).all():  # DOFs that vanish on the quadratics
+        levels, grid_cells, weights = levels[kept], grid_cells[kept], weights[kept]
 
-    is_used = is_free & weights.any(axis=1)
-    tree = SplineTree(V.mesh.comm, levels[is_used], grid_cells[:, is_used])
-    matrices = [tree.matrix(0, 9 * is_used, tree.under, weights[is_used])]
+    tree = SplineTree(V.mesh.comm, levels, grid_cells.T)
+    matrices = [tree.matrix(0, 9 * is_used, tree.under, weights)]
     for space in range(1, len(tree.sizes)):
         if tree.sizes[space - 1] <= _COARSEST or tree.sizes[space] > 0.6 * tree.sizes[space - 1]:
             break
@@ -49,14 +49,14 @@ def prolongations(
 
 def _grids(msh: mesh.Mesh) -> tuple[np.ndarray, float, np.ndarray]:
     """The corner and width of a square around the mesh, and the level for each cell. Collective."""
-    comm, nodes = msh.comm, msh.geometry.dofmaps[0]
+    comm, nodes = msh.comm, cell_nodes(msh)
     cells = Cells(msh, all_cells(msh))
     sizes = np.log2(cells.scale) / 2
     # Spreading the small sizes gives each level room for its splines, however steep the grading.
     for _ in range(_SWEEPS):
         at_nodes = np.full(len(msh.geometry.x), np.inf)
         np.minimum.at(at_nodes, nodes.ravel(), sizes.repeat(nodes.shape[1]))
-        sizes = at_nodes[nodes].mean(axis=1)
+        sizes = at_nodes[nodes.T].mean(axis=0)
 
     typical = comm.allreduce(sizes.sum()) / comm.allreduce(len(sizes))
     lower, upper = bounding_box(msh)
@@ -76,4 +76,4 @@ def _applied(stencils: Stencils, t: np.ndarray, density: np.ndarray) -> np.ndarr
     result = x[:, np.newaxis] * (stencils.value * y + g[1] * dy + H[1, 1] * curvatures)
     result += dx[:, np.newaxis] * (g[0] * y + (H[0, 1] + H[1, 0]) * dy)
     result += curvatures[:, np.newaxis] * (H[0, 0] * y)
-    return result.reshape(9, -1).T
+    return result.reshape(9, -1)

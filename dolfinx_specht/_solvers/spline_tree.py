@@ -65,7 +65,7 @@ class SplineTree:
         """Rows that combine local splines, as a matrix on the unknowns of a space. Collective."""
         csr = _csr(lengths, splines, weights)
         is_derived = self._depth < space
-        if is_derived[csr[1]].any():
+        if is_derived.any() and is_derived.take(csr[1]).any():
             csr = self._without_derived(csr, is_derived)
         offsets, columns, values = csr
         return PETSc.Mat().createAIJ(
@@ -92,7 +92,8 @@ class SplineTree:
             inherited, coarsest = coarsest.repeat(4), np.full(len(keys), FINEST_LEVEL)
             np.minimum.at(coarsest, above, inherited)
             coarsest[read] = k
-            self.under[here] = (start + read).astype(PETSc.IntType).reshape(-1, 9)[cell_of_dof]
+            nine = (start + read).astype(PETSc.IntType).reshape(-1, 9)
+            self.under[here] = nine.take(cell_of_dof, axis=0)
             parents.append(start + above.reshape(-1, 4))
             found.append((keys, np.full(len(keys), k), coarsest))
             start += len(keys)

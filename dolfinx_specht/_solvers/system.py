@@ -12,9 +12,9 @@ import ufl
 from dolfinx import fem, la
 from dolfinx.fem.petsc import assemble_matrix, create_matrix
 
-from .._fields.cells import bounding_box, num_owned_dofs
-from .._fields.rigid import plate_components, rigid_motions
-from .._fields.stencils import Stencils, owned_stencils
+from .._elements.composite import has_plate
+from .._fields.cells import num_owned_dofs
+from .._fields.rigid import all_rigid_motions
 from .._parallel import any_rank, errors_shared
 from .._supports.masks import checked_conditions, fixed_mask
 
@@ -65,6 +65,7 @@ class System:
     Attributes:
         A: The matrix, with the rows and columns of the identity at the fixed DOFs.
         is_free: For each owned DOF, whether no support fixes it.
+        diagonal: The owned entries of the matrix's diagonal.
     """
 
     def __init__(self, a: ufl.Form, name: str = "a", **options: Any):
@@ -73,7 +74,6 @@ class System:
         self.form = self.compile(a)
         self.A = create_matrix(self.form)
         self._inputs: list[np.ndarray] = []
-        self._stencils: list[list[Stencils]] | None = None
 
     def compile(self, form: Any) -> fem.Form:
         """A form with this system's options."""
@@ -90,13 +90,14 @@ class System:
         if self.comm.allreduce(is_same, op=MPI.LAND):
             return False
 
-        self._inputs, self._stencils = [], None
+        self._inputs = []
         self.is_free = ~is_fixed[: num_owned_dofs(self.V)]
         self.A.zeroEntries()
         assemble_matrix(self.A, self.form, bcs=bcs)
         self.A.assemble()
         if not np.isfinite(self.A.norm(PETSc.NormType.FROBENIUS)):
             raise ValueError(f"The matrix of {self._name} is not finite. Check its coefficients.")
+        self.diagonal = self.A.getDiagonal().array.copy()
         self._inputs = [array.copy() for array in inputs]
         return True
 
@@ -116,16 +117,6 @@ class System:
         w = fem.Function(self.V, dtype=PETSc.ScalarType)
         return w, self.compile(ufl.action(self._ufl, w))
 
-    def stencils(self) -> list[list[Stencils]]:
-        """The owned DOFs of each scalar plate space in V."""
-        if self._stencils is None:
-            self._stencils = [owned_stencils(part) for part in plate_components(self.V)]
-        return self._stencils
-
-    def diagonal(self) -> np.ndarray:
-        """The owned entries of the matrix's diagonal."""
-        return self.A.getDiagonal().array
-
     def is_symmetric(self, conjugate: bool = False, other: PETSc.Mat | None = None) -> bool:
         """Whether the matrix, or another in its scaling, is its transpose or else Hermitian."""
         matrix, scale = self.A if other is None else other, self._scale()
@@ -140,10 +131,9 @@ class System:
 
     def count_rigid_motions(self) -> int:
         """The number of independent rigid-body motions that nothing resists."""
-        if not self.stencils():
+        if not has_plate(self.V.ufl_element()) or self._is_plainly_held():
             return 0
-        scale, origin = self._scale()[:, np.newaxis], bounding_box(self.V.mesh).mean(axis=0)
-        motions = np.hstack([rigid_motions(part, len(scale), origin) for part in self.stencils()])
+        scale, motions = self._scale()[:, np.newaxis], all_rigid_motions(self.V)
         motions /= np.sqrt(self.comm.allreduce(np.sum((scale * motions) ** 2, axis=0)))
         x, product = self.A.createVecs()
         forces = np.empty(motions.shape, dtype=PETSc.ScalarType)
@@ -163,8 +153,14 @@ class System:
         )
         return int(np.sum(np.linalg.svd(energies, compute_uv=False) < _EPSILON / 100))
 
+    def _is_plainly_held(self) -> bool:
+        """Whether every rigid-body motion moves the fixed DOFs by far more than round-off."""
+        motions = all_rigid_motions(self.V, only=~self.is_free)
+        squares = np.linalg.eigvalsh(self.comm.allreduce(motions.T @ motions))
+        return self.comm.allreduce(bool(squares[0] > 1e-6 * squares[-1]), op=MPI.LAND)
+
     def _scale(self) -> np.ndarray:
         """What makes the matrix's entries of order one, whatever the units of the DOFs."""
-        diagonal = np.abs(self.diagonal())
+        diagonal = np.abs(self.diagonal)
         largest = self.comm.allreduce(diagonal.max(initial=0), op=MPI.MAX)
         return np.sqrt(np.where(diagonal > 0, diagonal, largest or 1))
