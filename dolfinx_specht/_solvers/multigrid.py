@@ -24,15 +24,12 @@ _CYCLE = {
     # The coarse splines do not vanish on the supports, and one visit would not make up for that.
     "pc_mg_cycle_type": "w",
 }
-_SMOOTHER = {
-    "mg_levels_ksp_type": "chebyshev",
-    "mg_levels_ksp_max_it": 3,
-    "mg_levels_pc_type": "jacobi",
-}
-_ESTIMATED = {"mg_levels_ksp_chebyshev_esteig": "0,0.05,0,1.15", "mg_levels_esteig_ksp_type": "cg"}
+_SMOOTHER = {"mg_levels_ksp_type": "chebyshev", "mg_levels_pc_type": "jacobi"}
+_PLATE_STEPS, _SPLINE_STEPS = 3, 2
+_ESTIMATED = {"mg_levels_ksp_chebyshev_esteig": "0,0.03,0,1.15", "mg_levels_esteig_ksp_type": "cg"}
 # The splines' diagonal spans so many orders that an estimate can miss the largest eigenvalue.
 # Dividing by the rows' absolute sums bounds it by 1.
-_BOUNDED = {"mg_levels_pc_jacobi_type": "rowl1", "mg_levels_ksp_chebyshev_eigenvalues": "0.05,1"}
+_BOUNDED = {"mg_levels_pc_jacobi_type": "rowl1", "mg_levels_ksp_chebyshev_eigenvalues": "0.1,1"}
 _SHIFT = 1e4 * np.finfo(PETSc.RealType).eps
 
 
@@ -69,9 +66,14 @@ def read_options(pc: PETSc.PC, given: Options) -> None:
         pc.setFromOptions()
     is_jacobi = given_option(prefix, given, "mg_levels_pc_type") in (None, "jacobi")
     for level in range(1, count := pc.getMGLevels()):
-        bounds = _BOUNDED if is_jacobi and level < count - 1 else _ESTIMATED
-        with options_in_force(prefix, _SMOOTHER | bounds, given):
+        is_spline = level < count - 1
+        bounds = _BOUNDED if is_jacobi and is_spline else _ESTIMATED
+        steps = {"mg_levels_ksp_max_it": _SPLINE_STEPS if is_spline else _PLATE_STEPS}
+        with options_in_force(prefix, _SMOOTHER | bounds | steps, given):
             pc.getMGSmoother(level).setFromOptions()
+    if given_option(prefix, given, "pc_mg_cycle_type") is None:
+        # The finest splines are costly, and a second visit to them saves at most one iteration.
+        pc.setMGCycleTypeOnLevel(count - 1, pc.MGCycleType.V)
 
 
 def set_levels(pc: PETSc.PC, V: fem.FunctionSpace, is_free: np.ndarray) -> None:
@@ -94,7 +96,9 @@ class _ShiftedFactor:
 
     def setUp(self, pc: PETSc.PC) -> None:
         shifted = pc.getOperators()[1].copy()
-        shifted.setDiagonal(shifted.getDiagonal() * (1 + _SHIFT))
+        diagonal = shifted.getDiagonal()
+        diagonal.array[:] = np.where(diagonal.array == 0, 1, diagonal.array * (1 + _SHIFT))
+        shifted.setDiagonal(diagonal)
         self._factor = PETSc.PC().create(pc.comm)
         self._factor.setOperators(shifted)
         self._factor.setOptionsPrefix(prefix := f"{pc.getOptionsPrefix()}shifted_")

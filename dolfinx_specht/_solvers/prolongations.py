@@ -8,12 +8,11 @@ from dolfinx import fem, mesh
 
 from .._fields.cells import Cells, all_cells, bounding_box, cell_nodes
 from .._fields.stencils import Stencils, owned_stencils
-from .spline_tree import FINEST_LEVEL, SplineTree
+from .spline_tree import BITS, FINEST_LEVEL, SplineTree
 
 _COARSEST = 3000  # unknowns at most, for the direct solver
 _SWEEPS = 2
-# Keeps the knots off the vertices of regular meshes, where some splines would vanish.
-_OFFSET = np.array([[0.38196601], [0.41421356]])
+_ON_KNOT = 1e-9  # of the spacing
 
 
 def prolongations(V: fem.FunctionSpace, is_free: np.ndarray) -> list[PETSc.Mat]:
@@ -26,20 +25,24 @@ def prolongations(V: fem.FunctionSpace, is_free: np.ndarray) -> list[PETSc.Mat]:
     origin, width, cell_levels = _grids(V.mesh)
     count, rows = is_free.sum(), np.cumsum(is_free) - 1
     levels, grid_cells = np.empty(count, dtype=np.int64), np.empty((count, 2), dtype=np.int64)
-    weights, is_used = np.empty((count, 9)), is_free.copy()
+    weights, reads = np.empty((count, 9)), np.empty(count, dtype=BITS.dtype)
     for batch in owned_stencils(V, is_free):
         here, level = rows[batch.dofs], cell_levels[batch.cells]
         density = np.ldexp(1 / width, level)
-        position = (batch.x - origin) * density
+        position = _snapped((batch.x - origin) * density)
         cell = position.astype(np.int64)
         applied = _applied(batch, position - cell, density)
         levels[here], grid_cells[here], weights[here] = level, cell.T, applied.T
-        is_used[batch.dofs] = applied.any(axis=0)
-    if not (kept := is_used[is_free]).all():  # DOFs that vanish on the quadratics
-        levels, grid_cells, weights = levels[kept], grid_cells[kept], weights[kept]
+        reads[here] = np.sum(BITS[:, np.newaxis] * (applied != 0), axis=0)
 
-    tree = SplineTree(V.mesh.comm, levels, grid_cells.T)
-    matrices = [tree.matrix(0, 9 * is_used, tree.under, weights)]
+    lengths = np.zeros(len(is_free), dtype=int)
+    lengths[is_free] = 9 * (is_used := reads > 0)
+    if not is_used.all():  # some DOFs vanish on all quadratics
+        levels, grid_cells, weights, reads = (
+            a[is_used] for a in (levels, grid_cells, weights, reads)
+        )
+    tree = SplineTree(V.mesh.comm, levels, grid_cells, reads)
+    matrices = [tree.matrix(0, lengths, tree.under, weights)]
     for space in range(1, len(tree.sizes)):
         if tree.sizes[space - 1] <= _COARSEST or tree.sizes[space] > 0.6 * tree.sizes[space - 1]:
             break
@@ -63,7 +66,13 @@ def _grids(msh: mesh.Mesh) -> tuple[np.ndarray, float, np.ndarray]:
     extent = np.max(upper - lower) + 2**typical
     top = typical + np.ceil(np.log2(extent) - typical)
     levels = np.clip(np.rint(top - sizes), 0, FINEST_LEVEL).astype(np.int64)
-    return lower[:, np.newaxis] - _OFFSET * 2**typical, 2**top, levels
+    return lower[:, np.newaxis], 2**top, levels
+
+
+def _snapped(position: np.ndarray) -> np.ndarray:
+    """On a mesh of squares the vertices lie on knots, where five of nine splines vanish."""
+    nearest = np.rint(position)
+    return np.where(np.abs(position - nearest) < _ON_KNOT, nearest, position)
 
 
 def _applied(stencils: Stencils, t: np.ndarray, density: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ import numpy as np
 from .._parallel import minimum_by_key
 
 FINEST_LEVEL = 29  # a key holds two indices
+BITS = 1 << np.arange(9, dtype=np.int16)
 _ROW = 2**31
 _NINE = (_ROW * np.arange(3)[:, np.newaxis] + np.arange(3)).ravel()
 _FOUR = np.array([0, 1, _ROW, _ROW + 1])
@@ -26,16 +27,19 @@ class SplineTree:
     Args:
         comm: The ranks.
         levels: The level of each DOF.
-        grid_cells: The two indices, along the first axis, of each DOF's grid cell on that level.
+        grid_cells: The two indices of each DOF's grid cell on that level.
+        reads: For each DOF, the sum of the ``BITS`` of those of its nine splines that it reads.
 
     Attributes:
         under: For each DOF, the local indices of its nine splines.
         sizes: For each space, the number of its unknowns on all ranks.
     """
 
-    def __init__(self, comm: MPI.Comm, levels: np.ndarray, grid_cells: np.ndarray):
+    def __init__(
+        self, comm: MPI.Comm, levels: np.ndarray, grid_cells: np.ndarray, reads: np.ndarray
+    ):
         self._comm = comm
-        keys, level, coarsest = self._collect(levels, _ROW * grid_cells[0] + grid_cells[1])
+        keys, level, coarsest = self._collect(levels, grid_cells @ [_ROW, 1], reads)
         # Each level gets its own range of the first index.
         keys += _ROW * (2 ** (level + 1) + 2 * level)
         least = minimum_by_key(comm, keys, coarsest * comm.size + comm.rank)
@@ -68,35 +72,43 @@ class SplineTree:
         if is_derived.any() and is_derived.take(csr[1]).any():
             csr = self._without_derived(csr, is_derived)
         offsets, columns, values = csr
-        return PETSc.Mat().createAIJ(
-            ((len(lengths), None), (len(self._owned(space)), None)),
-            csr=(offsets, self._numbers.astype(PETSc.IntType)[columns], values),
-            comm=self._comm,
+        width = len(self._owned(space))
+        room = [np.minimum(np.diff(offsets), most) for most in (width, self.sizes[space] - width)]
+        matrix = PETSc.Mat().createAIJ(
+            ((len(lengths), None), (width, None)), nnz=room, comm=self._comm
         )
+        matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
+        numbers = self._numbers.astype(PETSc.IntType)
+        matrix.setValuesCSR(offsets, numbers[columns], values, addv=True)
+        matrix.assemble()
+        return matrix
 
     def _owned(self, space: int) -> np.ndarray:
         return np.flatnonzero(self._is_owned & (self._depth == space))
 
-    def _collect(self, levels: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, ...]:
+    def _collect(
+        self, levels: np.ndarray, cells: np.ndarray, reads: np.ndarray
+    ) -> tuple[np.ndarray, ...]:
         """Each spline's key, level and coarsest DOF on this rank, from the finest level up."""
-        self.under = np.empty((len(levels), 9), dtype=PETSc.IntType)
+        tables, row_of_dof = [], np.empty(len(levels), dtype=np.intp)
         found, parents, start = [], [], 0
         keys, coarsest = np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64)
         for k in range(levels.max(initial=0), -1, -1):
             here = np.flatnonzero(levels == k)
-            distinct, cell_of_dof = np.unique(cells[here], return_inverse=True)
-            of_children = (_ROW * (keys // _ROW // 2) + keys % _ROW // 2)[:, np.newaxis] + _FOUR
-            candidates = np.r_[of_children.ravel(), (distinct[:, np.newaxis] + _NINE).ravel()]
-            keys, indices = np.unique(candidates, return_inverse=True)
-            above, read = np.split(indices, [of_children.size])
+            nine, cell_of_dof = _splines_of_cells(cells[here], reads[here])
+            four = (_ROW * (keys // _ROW // 2) + keys % _ROW // 2)[:, np.newaxis] + _FOUR
+            keys = np.sort(np.r_[four.ravel(), nine.ravel()])
+            keys = keys[np.diff(keys, prepend=-1) > 0]
+            above, read = keys.searchsorted(four), keys.searchsorted(nine)
             inherited, coarsest = coarsest.repeat(4), np.full(len(keys), FINEST_LEVEL)
-            np.minimum.at(coarsest, above, inherited)
+            np.minimum.at(coarsest, above.ravel(), inherited)
             coarsest[read] = k
-            nine = (start + read).astype(PETSc.IntType).reshape(-1, 9)
-            self.under[here] = nine.take(cell_of_dof, axis=0)
-            parents.append(start + above.reshape(-1, 4))
+            row_of_dof[here] = sum(map(len, tables)) + cell_of_dof
+            tables.append((start + read).astype(PETSc.IntType))
+            parents.append(start + above)
             found.append((keys, np.full(len(keys), k), coarsest))
             start += len(keys)
+        self.under = np.vstack(tables).take(row_of_dof, axis=0)
         self._parents = np.vstack([*parents, np.zeros((len(keys), 4), dtype=np.int64)])
         keys, level, coarsest = map(np.concatenate, zip(*found, strict=True))
         # Chaikin's rule: a child takes 3/4 of its nearer parent and 1/4 of the other.
@@ -119,6 +131,17 @@ class SplineTree:
         while is_derived[step.getValuesCSR()[1]].any():
             step = step.matMult(step)
         return local(csr).matMult(step).getValuesCSR()
+
+
+def _splines_of_cells(cells: np.ndarray, reads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The keys of the nine splines on each distinct grid cell, and the cell of each DOF."""
+    distinct, cell_of_dof = np.unique(cells, return_inverse=True)
+    bits = np.zeros(len(distinct), dtype=reads.dtype)
+    np.bitwise_or.at(bits, cell_of_dof, reads)
+    # A spline that no DOF reads would make the level singular, so another stands in for it.
+    is_read = bits[:, np.newaxis] & BITS > 0
+    offsets = np.where(is_read, _NINE, _NINE[is_read.argmax(axis=1), np.newaxis])
+    return distinct[:, np.newaxis] + offsets, cell_of_dof
 
 
 def _csr(lengths: np.ndarray, columns: np.ndarray, values: np.ndarray) -> tuple:

@@ -10,13 +10,14 @@ import numpy as np
 
 import ufl
 from dolfinx import fem, la
-from dolfinx.fem.petsc import assemble_matrix, create_matrix
+from dolfinx.fem.petsc import assemble_matrix
 
 from .._elements.composite import has_plate
 from .._fields.cells import num_owned_dofs
 from .._fields.rigid import all_rigid_motions
 from .._parallel import any_rank, errors_shared
 from .._supports.masks import checked_conditions, fixed_mask
+from .preallocation import empty_matrix
 
 RIGID = (
     "The supports leave a rigid-body motion free. Add supports or an elastic foundation, so that "
@@ -72,7 +73,7 @@ class System:
         self.V = form_space(a, 2, name)
         self.comm, self._name, self._ufl, self._options = self.V.mesh.comm, name, a, options
         self.form = self.compile(a)
-        self.A = create_matrix(self.form)
+        self.A = empty_matrix(self.form, self.V)
         self._inputs: list[np.ndarray] = []
 
     def compile(self, form: Any) -> fem.Form:
