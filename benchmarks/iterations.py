@@ -1,11 +1,12 @@
-"""Count CG iterations to 1e-8 with spline multigrid, for the quadratic Specht triangle.
+"""Count CG iterations to 1e-8 with spline multigrid, or time "auto" against the direct solver.
 
-    [mpirun -n 4] python benchmarks/iterations.py [--unknowns 10000 100000 1000000]
+    [mpirun -n 4] python benchmarks/iterations.py [--auto] [--unknowns 10000 100000 1000000]
 
 The meshes are grids with moved vertices and random diagonals, and the load is uniform.
 """
 
 import argparse
+from time import perf_counter
 
 from mpi4py import MPI
 
@@ -17,6 +18,18 @@ import ufl
 from dolfinx import fem, mesh
 
 comm = MPI.COMM_WORLD
+
+PLATES = [
+    ("square", "clamped"),
+    ("square", "simply supported"),
+    ("square", "cantilever"),
+    ("ragged hole", "clamped"),
+    ("ragged hole", "cantilever"),
+    ("L", "clamped"),
+    ("L", "cantilever"),
+    ("graded L", "clamped"),
+]
+HARD_PLATES = [("cells stretched 10 : 1", "clamped"), ("slit one cell wide", "cantilever")]
 
 
 def grid(n, shape):
@@ -31,39 +44,67 @@ def grid(n, shape):
     cells = np.where(rng.random(n * n) < 0.5, [[a, b, c], [a, c, d]], [[a, b, d], [b, c, d]])
     cells = cells.transpose(2, 0, 1).reshape(-1, 3)
     x, y = points[cells].mean(axis=1).T
-    keeps = {"square": x < 1, "ragged hole": np.hypot(x, y) > 0.4}.get(shape, (x < 0) | (y > 0))
+    keeps = {
+        "ragged hole": np.hypot(x, y) > 0.4,
+        "L": (x < 0) | (y > 0),
+        "slit one cell wide": (x < 0) | (np.abs(y - 1 / n) > 1 / n),
+    }.get(shape.removeprefix("graded "), x < 1)
     if shape == "graded L":
         points *= np.linalg.norm(points, axis=1, keepdims=True)
+    if "stretched" in shape:
+        points[:, 1] /= 10
     used, cells = np.unique(cells[keeps], return_inverse=True)
     return cells.reshape(-1, 3), points[used]
 
 
-def iterations(n, shape, supports):
+def plate(size, shape, support, family):
+    """A function from the options of PlateProblem to the solved problem."""
+    n = 2 * round((size / 24) ** 0.5)
     cells, points = grid(n, shape) if comm.rank == 0 else (np.zeros((0, 3), int), np.zeros((0, 2)))
     domain = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)))
     msh = mesh.create_mesh(comm, cells, domain, points)
-    V = fem.functionspace(msh, specht.element("quadratic Specht"))
+    V = fem.functionspace(msh, specht.element(family))
     u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
     left = mesh.locate_entities_boundary(msh, 1, lambda x: x[0] == -1)
-    for support in supports:
-        arguments = (V, left) if support == "cantilever" else (V,)
-        bc = (specht.simply_supported if "simply" in support else specht.clamped)(*arguments)
-        a, L = specht.bending_form(u, v), v * ufl.dx
-        problem = specht.PlateProblem(a, L, bcs=[bc], solver="multigrid", refine=False)
+    hold = specht.simply_supported if "simply" in support else specht.clamped
+    bcs = [hold(V, left if support == "cantilever" else None)]
+
+    def solved(**options):
+        problem = specht.PlateProblem(specht.bending_form(u, v), v * ufl.dx, bcs=bcs, **options)
         problem.solve()
-        yield problem.solver.getIterationNumber()
+        return problem
+
+    return solved
+
+
+def iterations(solved):
+    return str(solved(solver="multigrid", refine=False).solver.getIterationNumber())
+
+
+def auto_against_direct(solved):
+    """The ratio of their times, best of two, marked if "auto" ended with the direct solver."""
+    seconds = {"direct": [], "auto": []}
+    for solver in 2 * list(seconds):
+        start = perf_counter()
+        is_direct = solved(solver=solver).solver.getType() == "preonly"
+        seconds[solver].append(perf_counter() - start)
+    return f"{min(seconds['auto']) / min(seconds['direct']):.2f}" + " (direct)" * is_direct
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--unknowns", type=int, nargs="+", default=[10_000, 100_000, 1_000_000])
-    sizes = parser.parse_args().unknowns
-    plates = {"square": ["clamped", "simply supported", "cantilever"]}
-    plates |= {shape: ["clamped"] for shape in ("ragged hole", "L", "graded L")}
-    for shape, supports in plates.items():
-        counts = [
-            list(iterations(2 * round((size / 24) ** 0.5), shape, supports)) for size in sizes
-        ]
-        for support, row in zip(supports, np.transpose(counts), strict=True):
-            if comm.rank == 0:
-                print(f"| {shape}, {support} | " + " | ".join(map(str, row)) + " |", flush=True)
+    parser.add_argument(
+        "--unknowns",
+        type=int,
+        nargs="+",
+        default=[10_000, 100_000, 1_000_000],
+        help="that the quadratic Specht triangle has on the whole square",
+    )
+    parser.add_argument("--family", default="quadratic Specht")
+    parser.add_argument("--auto", action="store_true", help='time "auto" against "direct"')
+    options = parser.parse_args()
+    measure = auto_against_direct if options.auto else iterations
+    for shape, support in PLATES + HARD_PLATES * options.auto:
+        row = [measure(plate(size, shape, support, options.family)) for size in options.unknowns]
+        if comm.rank == 0:
+            print(f"| {shape}, {support} | {' | '.join(row)} |", flush=True)

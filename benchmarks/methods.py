@@ -58,17 +58,17 @@ def in_dolfinx(discretise, degree, n, case, **options):
     return solve
 
 
-def plate_element(family, complete_degree, n, case, solver="auto", **parameters):
+def plate_element(family, complete_degree, n, case, parameters=None, **options):
     def discretise(msh):
         import dolfinx_specht as specht
         import ufl
         from dolfinx import fem
 
-        V = fem.functionspace(msh, specht.element(family, **parameters))
+        V = fem.functionspace(msh, specht.element(family, **parameters or {}))
         a = specht.bending_form(ufl.TrialFunction(V), ufl.TestFunction(V), nu=0)
         return a, specht.clamped(V)
 
-    return in_dolfinx(discretise, complete_degree, n, case, solver=solver)
+    return in_dolfinx(discretise, complete_degree, n, case, **options)
 
 
 def interior_penalty(degree, n, case):
@@ -183,7 +183,7 @@ def scikit_fem(name, degree, n, case):
 METHODS = {
     "quadratic Specht": partial(plate_element, "quadratic Specht", 3),
     "Argyris": partial(plate_element, "Argyris", 5),
-    "Argyris, degree 6": partial(plate_element, "Argyris", 6, degree=6),
+    "Argyris, degree 6": partial(plate_element, "Argyris", 6, parameters={"degree": 6}),
     **{f"interior penalty, degree {k}": partial(interior_penalty, k) for k in (2, 3, 4)},
     **{f"NGSolve HHJ, degree {k}": partial(hellan_herrmann_johnson, k) for k in (3, 4, 6)},
     "scikit-fem Morley": partial(scikit_fem, "Morley", 2),

@@ -5,6 +5,7 @@ PETSc is imported on first use, so that the package also works with a DOLFINx th
 
 import logging
 from collections.abc import Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -92,12 +93,12 @@ class PlateProblem:
     @property
     def A(self) -> Any:
         """The PETSc matrix, which ``solve`` assembles."""
-        return self._system.A
+        return copy(self._system.A)  # another handle, which may outlive the problem
 
     @property
     def solver(self) -> Any:
         """The PETSc KSP. Its iteration count is that of the last solve, without the corrections."""
-        return self._linear.ksp
+        return copy(self._linear.ksp)
 
     @property
     def u(self) -> fem.Function:

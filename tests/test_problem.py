@@ -74,6 +74,19 @@ def test_matrix_is_kept_until_something_in_it_changes(solver):
     assert_close(problem.solve().x.array, solve(a, L, problem.bcs).x.array, 1e-8)
 
 
+@both_solvers
+def test_matrix_and_solver_outlive_the_problem(V, solver):
+    problem = PlateProblem(*plate(V)[:2], bcs=[specht.clamped(V)], solver=solver)
+    expected, A, ksp = owned(problem.solve()), problem.A, problem.solver
+    del problem
+    assert ksp.getRefCount() == 1
+    x, b = A.createVecs()
+    x.array[:] = expected
+    A.mult(x, b)
+    ksp.solve(b, x)
+    assert_close(x.array, expected, 1e-6)
+
+
 def test_solution_may_be_a_coefficient_of_the_forms(V):
     u, v, w = ufl.TrialFunction(V), ufl.TestFunction(V), fem.Function(V)
     a, L = specht.bending_form(u, v, D=1 + 100 * w), (1 + 50 * w) * v * ufl.dx(degree=4)

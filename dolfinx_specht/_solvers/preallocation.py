@@ -3,6 +3,7 @@
 DOLFINx finds them by building the sparsity pattern, which takes as long as assembly itself.
 """
 
+from mpi4py import MPI
 from petsc4py import PETSc
 
 import numpy as np
@@ -16,6 +17,18 @@ from .._parallel import sum_shared_entries
 from .._supports.facets import entities_of_owned_cells
 
 
+def preallocated(
+    comm: MPI.Comm, sizes: tuple, here: np.ndarray, elsewhere: np.ndarray
+) -> PETSc.Mat:
+    """A matrix with room in each row for this rank's columns and for the others. Collective."""
+    width, total = sizes[1]
+    room = np.minimum(here, width), np.minimum(elsewhere, total - width)
+    A = PETSc.Mat().createAIJ(sizes, nnz=[n.astype(PETSc.IntType) for n in room], comm=comm)
+    # PETSc sets this itself except on a rank without rows, and the difference would hang it.
+    A.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
+    return A
+
+
 def empty_matrix(form: fem.Form, V: fem.FunctionSpace) -> PETSc.Mat:
     """Like ``create_matrix``, for a form with both arguments on V. Collective."""
     is_scalar = isinstance(V.ufl_element(), PlateElement) and len(V.component()) == 0
@@ -25,7 +38,7 @@ def empty_matrix(form: fem.Form, V: fem.FunctionSpace) -> PETSc.Mat:
 
     comm, index_map = V.mesh.comm, V.dofmap.index_map
     sizes = (index_map.size_local, index_map.size_global)
-    A = PETSc.Mat().createAIJ((sizes, sizes), nnz=_row_lengths(V), comm=comm)
+    A = preallocated(comm, (sizes, sizes), *_row_lengths(V))
     local = np.arange(index_map.size_local + index_map.num_ghosts, dtype=np.int32)
     numbers = PETSc.LGMap().create(
         index_map.local_to_global(local).astype(PETSc.IntType), comm=comm
@@ -53,7 +66,5 @@ def _row_lengths(V: fem.FunctionSpace) -> tuple[np.ndarray, np.ndarray]:
     # edge of the one before it, and a ring of cells meets the first again, but for its centre.
     along_edge, at_vertex = (len(layout.entity_closure_dofs(dim, 0)) for dim in (1, 0))
     exact = cells * (layout.num_dofs - along_edge) + np.where(cells > 2, at_vertex, along_edge)
-    bound, others = cells * layout.num_dofs, V.dofmap.index_map.size_global - count
-    here = np.minimum(np.where(is_inner, exact, bound), count)
-    elsewhere = np.minimum(np.where(is_inner, 0, bound), others)
-    return here.astype(PETSc.IntType), elsewhere.astype(PETSc.IntType)
+    bound = cells * layout.num_dofs
+    return np.where(is_inner, exact, bound), np.where(is_inner, 0, bound)

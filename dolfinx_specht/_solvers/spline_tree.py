@@ -13,6 +13,7 @@ from petsc4py import PETSc
 import numpy as np
 
 from .._parallel import minimum_by_key
+from .preallocation import preallocated
 
 FINEST_LEVEL = 29  # a key holds two indices
 BITS = 1 << np.arange(9, dtype=np.int16)
@@ -72,11 +73,8 @@ class SplineTree:
         if is_derived.any() and is_derived.take(csr[1]).any():
             csr = self._without_derived(csr, is_derived)
         offsets, columns, values = csr
-        width = len(self._owned(space))
-        room = [np.minimum(np.diff(offsets), most) for most in (width, self.sizes[space] - width)]
-        matrix = PETSc.Mat().createAIJ(
-            ((len(lengths), None), (width, None)), nnz=room, comm=self._comm
-        )
+        sizes = (len(lengths), None), (len(self._owned(space)), self.sizes[space])
+        matrix = preallocated(self._comm, sizes, room := np.diff(offsets), room)
         matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
         numbers = self._numbers.astype(PETSc.IntType)
         matrix.setValuesCSR(offsets, numbers[columns], values, addv=True)
