@@ -73,13 +73,8 @@ class SplineTree:
         if is_derived.any() and is_derived.take(csr[1]).any():
             csr = self._without_derived(csr, is_derived)
         offsets, columns, values = csr
-        sizes = (len(lengths), None), (len(self._owned(space)), self.sizes[space])
-        matrix = preallocated(self._comm, sizes, room := np.diff(offsets), room)
-        matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
-        numbers = self._numbers.astype(PETSc.IntType)
-        matrix.setValuesCSR(offsets, numbers[columns], values, addv=True)
-        matrix.assemble()
-        return matrix
+        numbers, width = self._numbers.astype(PETSc.IntType), self._owned(space).size
+        return _summed(self._comm, (width, self.sizes[space]), offsets, numbers[columns], values)
 
     def _owned(self, space: int) -> np.ndarray:
         return np.flatnonzero(self._is_owned & (self._depth == space))
@@ -123,7 +118,7 @@ class SplineTree:
         kept = np.arange(4) < lengths[:, np.newaxis]
 
         def local(csr: tuple) -> PETSc.Mat:
-            return PETSc.Mat().createAIJ((len(csr[0]) - 1, count), csr=csr, comm=MPI.COMM_SELF)
+            return _summed(MPI.COMM_SELF, (count, count), *csr)
 
         step = local(_csr(lengths, splines[kept], weights[kept]))
         while is_derived[step.getValuesCSR()[1]].any():
@@ -146,3 +141,15 @@ def _csr(lengths: np.ndarray, columns: np.ndarray, values: np.ndarray) -> tuple:
     offsets = np.r_[0, np.cumsum(lengths)].astype(PETSc.IntType)
     columns = columns.ravel().astype(PETSc.IntType, copy=False)
     return offsets, columns, values.ravel().astype(PETSc.ScalarType, copy=False)
+
+
+def _summed(
+    comm: MPI.Comm, widths: tuple, offsets: np.ndarray, columns: np.ndarray, values: np.ndarray
+) -> PETSc.Mat:
+    """The matrix of rows that may repeat a column, without its zeros. Collective."""
+    lengths = np.diff(offsets)
+    matrix = preallocated(comm, ((len(lengths), None), widths), lengths, lengths)
+    matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
+    matrix.setValuesCSR(offsets, columns, values, addv=True)
+    matrix.assemble()
+    return matrix
