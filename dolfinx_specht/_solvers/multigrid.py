@@ -13,7 +13,8 @@ from .._elements.ufl_elements import PlateElement
 from .._fields.cells import num_owned_dofs
 from .._parallel import errors_shared
 from .._supports.masks import checked_conditions, fixed_mask
-from .options import Options, direct_options, given_option, options_in_force
+from .level_solvers import EntityJacobi, ShiftedFactor
+from .options import Options, given_option, options_in_force
 from .prolongations import prolongations
 
 logger = logging.getLogger("dolfinx_specht")
@@ -24,13 +25,15 @@ _CYCLE = {
     # The coarse splines do not vanish on the supports, and one visit would not make up for that.
     "pc_mg_cycle_type": "w",
 }
-_SMOOTHER = {"mg_levels_ksp_type": "chebyshev", "mg_levels_pc_type": "jacobi"}
-_PLATE_STEPS, _SPLINE_STEPS = 3, 2
-_ESTIMATED = {"mg_levels_ksp_chebyshev_esteig": "0,0.03,0,1.15", "mg_levels_esteig_ksp_type": "cg"}
+_SMOOTHER = {"mg_levels_ksp_type": "chebyshev", "mg_levels_ksp_max_it": 2}
+_ESTIMATED = {"mg_levels_ksp_chebyshev_esteig": "0,0.06,0,1.15", "mg_levels_esteig_ksp_type": "cg"}
 # The splines' diagonal spans so many orders that an estimate can miss the largest eigenvalue.
 # Dividing by the rows' absolute sums bounds it by 1.
-_BOUNDED = {"mg_levels_pc_jacobi_type": "rowl1", "mg_levels_ksp_chebyshev_eigenvalues": "0.1,1"}
-_SHIFT = 1e4 * np.finfo(PETSc.RealType).eps
+_BOUNDED = {
+    "mg_levels_pc_type": "jacobi",
+    "mg_levels_pc_jacobi_type": "rowl1",
+    "mg_levels_ksp_chebyshev_eigenvalues": "0.1,1",
+}
 
 
 def has_multigrid(V: fem.FunctionSpace) -> bool:
@@ -66,10 +69,8 @@ def read_options(pc: PETSc.PC, given: Options) -> None:
         pc.setFromOptions()
     is_jacobi = given_option(prefix, given, "mg_levels_pc_type") in (None, "jacobi")
     for level in range(1, count := pc.getMGLevels()):
-        is_spline = level < count - 1
-        bounds = _BOUNDED if is_jacobi and is_spline else _ESTIMATED
-        steps = {"mg_levels_ksp_max_it": _SPLINE_STEPS if is_spline else _PLATE_STEPS}
-        with options_in_force(prefix, _SMOOTHER | bounds | steps, given):
+        bounds = _BOUNDED if is_jacobi and level < count - 1 else _ESTIMATED
+        with options_in_force(prefix, _SMOOTHER | bounds, given):
             pc.getMGSmoother(level).setFromOptions()
     if given_option(prefix, given, "pc_mg_cycle_type") is None:
         # The finest splines are costly, and a second visit to them saves at most one iteration.
@@ -85,26 +86,7 @@ def set_levels(pc: PETSc.PC, V: fem.FunctionSpace, is_free: np.ndarray) -> None:
     pc.setMGLevels(len(matrices) + 1)
     for level, matrix in enumerate(reversed(matrices), start=1):
         pc.setMGInterpolation(level, matrix)
-    coarse = pc.getMGCoarseSolve()
-    coarse.setType("preonly")
-    coarse.getPC().setType("python")
-    coarse.getPC().setPythonContext(_ShiftedFactor())
-
-
-class _ShiftedFactor:
-    """A direct solver for the coarsest splines, which need not be independent on the plate."""
-
-    def setUp(self, pc: PETSc.PC) -> None:
-        shifted = pc.getOperators()[1].copy()
-        diagonal = shifted.getDiagonal()
-        diagonal.array[:] = np.where(diagonal.array == 0, 1, diagonal.array * (1 + _SHIFT))
-        shifted.setDiagonal(diagonal)
-        self._factor = PETSc.PC().create(pc.comm)
-        self._factor.setOperators(shifted)
-        self._factor.setOptionsPrefix(prefix := f"{pc.getOptionsPrefix()}shifted_")
-        with options_in_force(prefix, direct_options(shifted.size[0], is_symmetric=False), {}):
-            self._factor.setFromOptions()
-            self._factor.setUp()
-
-    def apply(self, pc: PETSc.PC, b: PETSc.Vec, x: PETSc.Vec) -> None:
-        self._factor.apply(b, x)
+    pc.getMGCoarseSolve().setType("preonly")
+    for level, context in ((0, ShiftedFactor()), (len(matrices), EntityJacobi(V))):
+        pc.getMGSmoother(level).getPC().setType("python")
+        pc.getMGSmoother(level).getPC().setPythonContext(context)
