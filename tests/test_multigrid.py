@@ -22,6 +22,7 @@ from helpers import (
     uneven_grid,
     uneven_mesh,
     uneven_square,
+    union_jack,
 )
 
 import dolfinx_specht as specht
@@ -30,6 +31,7 @@ from dolfinx import fem
 from dolfinx.fem.petsc import LinearProblem, NonlinearProblem
 from dolfinx_specht._fields.stencils import owned_stencils
 from dolfinx_specht._solvers import prolongations
+from dolfinx_specht._supports.masks import fixed_mask
 
 
 @pytest.fixture(autouse=True)
@@ -68,8 +70,9 @@ def test_stencils_give_the_dofs_of_a_quadratic(name):
     assert_close(dofs, owned(f))
 
 
-def test_every_level_holds_the_quadratics_on_a_graded_mesh():
-    V = quadratic(graded(12, 5))
+@pytest.mark.parametrize("create_mesh", [lambda: graded(12, 5), lambda: union_jack(16)])
+def test_every_level_holds_the_quadratics(create_mesh):
+    V = quadratic(create_mesh())
     f = fem.Function(V)
     f.interpolate(polynomial(ufl.SpatialCoordinate(V.mesh), 2))
     target, product = np.concatenate(COMM.allgather(owned(f))), None
@@ -80,6 +83,18 @@ def test_every_level_holds_the_quadratics_on_a_graded_mesh():
     rows = product.copy().convert("dense").getDenseArray().reshape(len(owned(f)), product.size[1])
     dense = np.vstack(COMM.allgather(rows))
     assert_close(dense @ np.linalg.lstsq(dense, target)[0], target, 1e-9)
+
+
+@pytest.mark.parametrize("family", ["quadratic Specht", "Morley"])
+def test_vertices_on_knots_give_shorter_rows_and_no_empty_column(family):
+    V = fem.functionspace(union_jack(16), specht.element(family))
+    bcs = [specht.clamped(V, side(V.mesh, 0, 0))]
+    is_free = ~fixed_mask(V, bcs)[: V.dofmap.index_map.size_local]
+    finest = prolongations.prolongations(V, is_free)[0]
+    _, columns, values = finest.getValuesCSR()
+    assert COMM.allreduce(len(values)) < 7 * finest.size[0]
+    assert len(set(np.concatenate(COMM.allgather(columns[values != 0])))) == finest.size[1]
+    assert iterations(V, bcs) <= 14
 
 
 @pytest.mark.parametrize("n", [16, pytest.param(64, marks=pytest.mark.serial)])

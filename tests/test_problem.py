@@ -6,6 +6,7 @@ from petsc4py import PETSc
 
 import numpy as np
 import pytest
+from catalogue import ELEMENTS
 from helpers import (
     COMM,
     assert_close,
@@ -25,6 +26,7 @@ import basix.ufl
 import dolfinx_specht as specht
 import ufl
 from dolfinx import fem, mesh
+from dolfinx.fem.petsc import assemble_matrix
 from dolfinx_specht import PlateProblem
 from dolfinx_specht._solvers import linear
 
@@ -85,6 +87,30 @@ def test_matrix_and_solver_outlive_the_problem(V, solver):
     A.mult(x, b)
     ksp.solve(b, x)
     assert_close(x.array, expected, 1e-6)
+
+
+@pytest.mark.parametrize("ghosts", [False, True])
+@pytest.mark.parametrize(
+    "name",
+    ["quadratic", *(pytest.param(n, marks=pytest.mark.serial) for n in ("Hermite", "Adini"))],
+)
+def test_matrix_has_the_entries_of_the_stock_one(name, ghosts):
+    """Among the gaps in the triangles are vertices where two cells meet without a common edge."""
+    if ELEMENTS[name].cell == "triangle":
+        points, cells = uneven_grid(12)
+        is_kept = (np.random.default_rng(0).random(len(cells)) < 0.6) | (np.arange(len(cells)) > 99)
+        used, cells = np.unique(cells[is_kept], return_inverse=True)
+        msh = make_mesh(points[used], cells.reshape(-1, 3), ghosts=ghosts)
+    else:
+        msh = uneven_mesh(ELEMENTS[name].cell, 6, ghosts=ghosts)
+    V = fem.functionspace(msh, ELEMENTS[name].element())
+    a, L, (_, k, _) = plate(V)
+    k.value, problem = 1, PlateProblem(a, L)
+    problem.solve()
+    stock = assemble_matrix(problem.a)
+    stock.assemble()
+    assert problem.A.getInfo()["nz_used"] == stock.getInfo()["nz_used"]
+    assert (problem.A - stock).norm() < 1e-14 * stock.norm()
 
 
 def test_solution_may_be_a_coefficient_of_the_forms(V):
@@ -201,6 +227,14 @@ def test_divergence_raises_unless_auto_can_fall_back(V, monkeypatch, caplog, rai
     with caplog.at_level(logging.WARNING, "dolfinx_specht"):
         assert_close(owned(problem.solve()), owned(solve(a, L, problem.bcs)), 1e-9)
     assert "using the direct solver" in caplog.text
+
+
+@pytest.mark.parametrize(("stretch", "expected"), [(1, "mg"), (4, "cholesky")])
+def test_auto_expects_stretched_cells_to_be_slow(monkeypatch, stretch, expected):
+    monkeypatch.setattr(linear, "_FEWEST_UNKNOWNS", 100)
+    points, cells = uneven_grid(8)
+    V = quadratic(make_mesh(points * [stretch, 1], cells))
+    assert PlateProblem(*plate(V)[:2]).solver.getPC().getType() == expected
 
 
 def test_auto_gives_up_early_on_stretched_cells(monkeypatch, caplog):

@@ -10,6 +10,7 @@ from dolfinx import fem, mesh
 
 from .._elements.composite import scalar_plate
 from .._elements.definition import Definition
+from .._elements.ufl_elements import PlateElement
 from .._parallel import errors_shared, sum_shared_entries
 from .cells import (
     Cells,
@@ -28,6 +29,11 @@ from .mesh_checks import check_boxes
 # A ghost cell counts only for DOFs that no rank's own cell reaches. Otherwise the mean at a
 # vertex would depend on the partition.
 _GHOST_WEIGHT = 2.0**-100
+
+
+def is_scalar_plate(V: fem.FunctionSpace) -> bool:
+    """Whether V is a plate space of one component, and not a subspace."""
+    return isinstance(V.ufl_element(), PlateElement) and len(V.component()) == 0
 
 
 def plate_definition(V: fem.FunctionSpace) -> Definition:

@@ -7,6 +7,10 @@ from petsc4py import PETSc
 
 import numpy as np
 
+from dolfinx import mesh
+
+from .._elements.frame import TRIANGLE
+from .._fields.cells import Cells, all_cells
 from .._fields.interpolation import plate_definition
 from .multigrid import has_multigrid, read_options, require_multigrid, set_levels
 from .options import Options, direct_options, given_option, options_in_force
@@ -15,7 +19,7 @@ from .system import RIGID, System
 logger = logging.getLogger("dolfinx_specht")
 
 _SOLVERS = ("auto", "direct", "multigrid")
-_FEWEST_UNKNOWNS = 150_000  # at which multigrid is faster than MUMPS
+_FEWEST_UNKNOWNS = 200_000  # at which multigrid matches MUMPS, with 12 DOFs on well-shaped cells
 _SLOWEST_RATE = 0.65  # for each iteration; about 45 of them to the default tolerance
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
@@ -113,10 +117,15 @@ class LinearSolver:
     def _pays(self) -> bool:
         """Whether multigrid is likely the faster. It needs many iterations with DOFs in cells."""
         V = self._system.V
-        if not has_multigrid(V) or V.dofmap.index_map.size_global < _FEWEST_UNKNOWNS:
+        if not has_multigrid(V):
             return False
         definition = plate_definition(V)
-        return definition.order <= 2 and all(dof.entity[0] < 2 for dof in definition.dofs)
+        if definition.order > 2 or any(dof.entity[0] == 2 for dof in definition.dofs):
+            return False
+        # Both laws are fitted to timings. Fewer DOFs in a cell make the factors sparser, and
+        # stretched cells take more iterations.
+        size = V.dofmap.index_map.size_global * len(definition.dofs) / 12
+        return size >= _FEWEST_UNKNOWNS * max(1, _distortion(V.mesh) / 1.25) ** 8
 
     def _fall_back(self) -> None:
         self.method = "direct"
@@ -140,6 +149,14 @@ class LinearSolver:
         if self.method == "multigrid":
             defaults |= {"pc_type": "mg", "ksp_max_it": 500}
         return options_in_force(self._prefix, defaults, self._given)
+
+
+def _distortion(msh: mesh.Mesh) -> float:
+    """The mean of the cells' squared edges over their area; 1 if they are regular. Collective."""
+    cells = Cells(msh, all_cells(msh))
+    regular = 12**0.5 if cells.type == TRIANGLE else 4
+    total = np.sum(np.sum(cells.edge_vectors**2, axis=(1, 2)) / cells.scale) / regular
+    return msh.comm.allreduce(total) / msh.comm.allreduce(len(cells.indices))
 
 
 def _impatience() -> Any:

@@ -9,8 +9,8 @@ import numpy as np
 
 from dolfinx import fem
 
-from .._elements.ufl_elements import PlateElement
 from .._fields.cells import num_owned_dofs
+from .._fields.interpolation import is_scalar_plate
 from .._parallel import errors_shared
 from .._supports.masks import checked_conditions, fixed_mask
 from .level_solvers import EntityJacobi, ShiftedFactor
@@ -25,11 +25,12 @@ _CYCLE = {
     # The coarse splines do not vanish on the supports, and one visit would not make up for that.
     "pc_mg_cycle_type": "w",
 }
-_SMOOTHER = {"mg_levels_ksp_type": "chebyshev", "mg_levels_ksp_max_it": 2}
-_ESTIMATED = {"mg_levels_ksp_chebyshev_esteig": "0,0.06,0,1.15", "mg_levels_esteig_ksp_type": "cg"}
+_SMOOTHER = {"mg_levels_ksp_type": "chebyshev", "mg_levels_ksp_max_it": 3}
+_ESTIMATED = {"mg_levels_ksp_chebyshev_esteig": "0,0.03,0,1.15", "mg_levels_esteig_ksp_type": "cg"}
 # The splines' diagonal spans so many orders that an estimate can miss the largest eigenvalue.
 # Dividing by the rows' absolute sums bounds it by 1.
 _BOUNDED = {
+    "mg_levels_ksp_max_it": 2,
     "mg_levels_pc_type": "jacobi",
     "mg_levels_pc_jacobi_type": "rowl1",
     "mg_levels_ksp_chebyshev_eigenvalues": "0.1,1",
@@ -38,8 +39,7 @@ _BOUNDED = {
 
 def has_multigrid(V: fem.FunctionSpace) -> bool:
     """Whether the preconditioner serves this space."""
-    is_scalar = isinstance(V.ufl_element(), PlateElement) and len(V.component()) == 0
-    return is_scalar and V.mesh.topology.dim == 2
+    return is_scalar_plate(V) and V.mesh.topology.dim == 2
 
 
 def require_multigrid(V: fem.FunctionSpace) -> None:

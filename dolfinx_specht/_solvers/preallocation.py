@@ -3,7 +3,6 @@
 DOLFINx finds them by building the sparsity pattern, which takes as long as assembly itself.
 """
 
-from mpi4py import MPI
 from petsc4py import PETSc
 
 import numpy as np
@@ -11,29 +10,17 @@ import numpy as np
 from dolfinx import fem
 from dolfinx.fem.petsc import create_matrix
 
-from .._elements.ufl_elements import PlateElement
 from .._fields.cells import dof_vector, num_owned_cells, num_owned_dofs
+from .._fields.interpolation import is_scalar_plate
 from .._parallel import sum_shared_entries
 from .._supports.facets import entities_of_owned_cells
-
-
-def preallocated(
-    comm: MPI.Comm, sizes: tuple, here: np.ndarray, elsewhere: np.ndarray
-) -> PETSc.Mat:
-    """A matrix with room in each row for this rank's columns and for the others. Collective."""
-    width, total = sizes[1]
-    room = np.minimum(here, width), np.minimum(elsewhere, total - width)
-    A = PETSc.Mat().createAIJ(sizes, nnz=[n.astype(PETSc.IntType) for n in room], comm=comm)
-    # PETSc sets this itself except on a rank without rows, and the difference would hang it.
-    A.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
-    return A
+from .sparse import preallocated
 
 
 def empty_matrix(form: fem.Form, V: fem.FunctionSpace) -> PETSc.Mat:
     """Like ``create_matrix``, for a form with both arguments on V. Collective."""
-    is_scalar = isinstance(V.ufl_element(), PlateElement) and len(V.component()) == 0
     couples_cells = V.mesh.comm.allreduce(fem.IntegralType.interior_facet in form.integral_types)
-    if not is_scalar or V.mesh.topology.dim != 2 or couples_cells:
+    if not is_scalar_plate(V) or V.mesh.topology.dim != 2 or couples_cells:
         return create_matrix(form)
 
     comm, index_map = V.mesh.comm, V.dofmap.index_map

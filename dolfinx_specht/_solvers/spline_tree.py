@@ -13,7 +13,7 @@ from petsc4py import PETSc
 import numpy as np
 
 from .._parallel import minimum_by_key
-from .preallocation import preallocated
+from .sparse import rows_as_csr, sum_of_csr
 
 FINEST_LEVEL = 29  # a key holds two indices
 BITS = 1 << np.arange(9, dtype=np.int16)
@@ -68,13 +68,18 @@ class SplineTree:
         self, space: int, lengths: np.ndarray, splines: np.ndarray, weights: np.ndarray
     ) -> PETSc.Mat:
         """Rows that combine local splines, as a matrix on the unknowns of a space. Collective."""
-        csr = _csr(lengths, splines, weights)
+        offsets, columns, values = rows_as_csr(lengths, splines, weights)
         is_derived = self._depth < space
-        if is_derived.any() and is_derived.take(csr[1]).any():
-            csr = self._without_derived(csr, is_derived)
-        offsets, columns, values = csr
-        numbers, width = self._numbers.astype(PETSc.IntType), self._owned(space).size
-        return _summed(self._comm, (width, self.sizes[space]), offsets, numbers[columns], values)
+        # PETSc skips negative columns.
+        numbers = np.where(is_derived, -1, self._numbers).astype(PETSc.IntType)
+        terms = [(offsets, numbers[columns], values)]
+        if len(derived := np.flatnonzero(terms[0][1] < 0)) > 0:
+            part = rows_as_csr(
+                np.diff(derived.searchsorted(offsets)), columns[derived], values[derived]
+            )
+            offsets, columns, values = self._without_derived(part, is_derived)
+            terms.append((offsets, numbers[columns], values))
+        return sum_of_csr(self._comm, (len(self._owned(space)), self.sizes[space]), *terms)
 
     def _owned(self, space: int) -> np.ndarray:
         return np.flatnonzero(self._is_owned & (self._depth == space))
@@ -83,7 +88,8 @@ class SplineTree:
         self, levels: np.ndarray, cells: np.ndarray, reads: np.ndarray
     ) -> tuple[np.ndarray, ...]:
         """Each spline's key, level and coarsest DOF on this rank, from the finest level up."""
-        tables, row_of_dof = [], np.empty(len(levels), dtype=np.intp)
+        tables: list[np.ndarray] = []
+        row_of_dof = np.empty(len(levels), dtype=np.intp)
         found, parents, start = [], [], 0
         keys, coarsest = np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64)
         for k in range(levels.max(initial=0), -1, -1):
@@ -96,7 +102,7 @@ class SplineTree:
             inherited, coarsest = coarsest.repeat(4), np.full(len(keys), FINEST_LEVEL)
             np.minimum.at(coarsest, above.ravel(), inherited)
             coarsest[read] = k
-            row_of_dof[here] = sum(map(len, tables)) + cell_of_dof
+            row_of_dof[here] = sum(len(table) for table in tables) + cell_of_dof
             tables.append((start + read).astype(PETSc.IntType))
             parents.append(start + above)
             found.append((keys, np.full(len(keys), k), coarsest))
@@ -118,9 +124,9 @@ class SplineTree:
         kept = np.arange(4) < lengths[:, np.newaxis]
 
         def local(csr: tuple) -> PETSc.Mat:
-            return _summed(MPI.COMM_SELF, (count, count), *csr)
+            return sum_of_csr(MPI.COMM_SELF, (count, count), csr)
 
-        step = local(_csr(lengths, splines[kept], weights[kept]))
+        step = local(rows_as_csr(lengths, splines[kept], weights[kept]))
         while is_derived[step.getValuesCSR()[1]].any():
             step = step.matMult(step)
         return local(csr).matMult(step).getValuesCSR()
@@ -135,21 +141,3 @@ def _splines_of_cells(cells: np.ndarray, reads: np.ndarray) -> tuple[np.ndarray,
     is_read = bits[:, np.newaxis] & BITS > 0
     offsets = np.where(is_read, _NINE, _NINE[is_read.argmax(axis=1), np.newaxis])
     return distinct[:, np.newaxis] + offsets, cell_of_dof
-
-
-def _csr(lengths: np.ndarray, columns: np.ndarray, values: np.ndarray) -> tuple:
-    offsets = np.r_[0, np.cumsum(lengths)].astype(PETSc.IntType)
-    columns = columns.ravel().astype(PETSc.IntType, copy=False)
-    return offsets, columns, values.ravel().astype(PETSc.ScalarType, copy=False)
-
-
-def _summed(
-    comm: MPI.Comm, widths: tuple, offsets: np.ndarray, columns: np.ndarray, values: np.ndarray
-) -> PETSc.Mat:
-    """The matrix of rows that may repeat a column, without its zeros. Collective."""
-    lengths = np.diff(offsets)
-    matrix = preallocated(comm, ((len(lengths), None), widths), lengths, lengths)
-    matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
-    matrix.setValuesCSR(offsets, columns, values, addv=True)
-    matrix.assemble()
-    return matrix
