@@ -1,6 +1,6 @@
 """Time each method from mesh to solution against its error, and our solvers against size.
 
-    python benchmarks/solvers.py [smooth] [point] [scaling] [--only METHOD ...]
+    python benchmarks/solvers.py [smooth] [point] [duels] [scaling] [--only METHOD ...]
 
 The peers need the extra "peers". Every method runs in a process of its own, on one core, and is
 timed once its forms have been compiled. Plots go to out_benchmarks/.
@@ -19,6 +19,19 @@ from assembly import peak_bytes
 from methods import METHODS
 
 TARGETS = {"smooth": [2e-2, 6e-4, 2e-5], "point": [1e-3, 1e-4]}
+PARTS = [*TARGETS, "duels", "scaling"]
+# As for the peer, no refinement; and CG stops at a tenth of the error that is asked for.
+MATCHED = {"refine": False, "petsc_options": {"ksp_rtol": 6e-5}}
+# For each error: the peer and then our methods, each with the coarsest grid that reaches it.
+DUELS = {
+    2e-2: [("interior penalty, degree 2", 232, {}), ("quadratic Specht", 38, {})],
+    6e-4: [
+        ("interior penalty, degree 3", 133, {}),
+        ("quadratic Specht", 226, {}),
+        ("quadratic Specht", 227, MATCHED),
+    ],
+    2e-5: [("NGSolve HHJ, degree 4", 33, {}), ("Argyris, degree 6", 21, {})],
+}
 REPEAT_FOR = 1.5  # seconds; a shorter solve is timed up to five times, and the best counts
 
 
@@ -42,6 +55,13 @@ def climb(name, case, limit):
         if seconds > limit or max(row[2] for row in rows[-2:]) < TARGETS[case][-1]:
             break
     return rows
+
+
+def once(name, n, options):
+    """Unknowns, seconds and error in the smooth case."""
+    METHODS[name](2, "smooth", **options)()
+    unknowns, seconds, error = timed(METHODS[name], n, "smooth", **options)
+    return [unknowns, seconds, float(error())]
 
 
 def at_scale(solver, n):
@@ -93,6 +113,21 @@ def compare(case, names, limit):
     figure.savefig(f"out_benchmarks/{case}.png", dpi=90)
 
 
+def duel(names, rounds):
+    print("\n| Method | Unknowns | Error | Seconds | Times sooner |\n|---" + "|--:" * 4 + "|")
+    for target, entrants in DUELS.items():
+        if any(name not in names for name, _, _ in entrants):
+            continue
+        runs = np.array([[in_fresh_process("once", *e) for e in entrants] for _ in range(rounds)])
+        medians = np.median(runs, axis=0)
+        for (name, _, options), (unknowns, seconds, error) in zip(entrants, medians, strict=True):
+            if error > target:
+                sys.exit(f"{name} misses the error {target} with {error}.")
+            label = name + ", matched tolerance" * bool(options)
+            ratio = medians[0, 1] / seconds
+            print(f"| {label} | {unknowns:,.0f} | {error:.2e} | {seconds:.3g} | {ratio:.3g} |")
+
+
 def scale(sizes, rounds):
     print("\n| Solver | Ranks | Unknowns | Seconds | Peak memory (GB) |\n|---" + "|--:" * 4 + "|")
     for size in sizes:
@@ -102,30 +137,33 @@ def scale(sizes, rounds):
             for (solver, ranks), results in runs.items():
                 results.append(in_fresh_process("at_scale", solver, n, ranks=ranks))
         for (solver, ranks), results in runs.items():
-            unknowns, seconds, peak = np.min(results, axis=0)
+            unknowns, seconds, peak = np.median(results, axis=0)
             print(f"| {solver} | {ranks} | {unknowns:,.0f} | {seconds:.2f} | {peak / 1e9:.2f} |")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("parts", nargs="*", default=[*TARGETS, "scaling"])
+    parser.add_argument("parts", nargs="*", default=PARTS)
     parser.add_argument("--only", nargs="+", choices=METHODS, default=METHODS, metavar="METHOD")
     parser.add_argument(
         "--limit", type=float, default=6, help="seconds; a slower solve is the last"
     )
     parser.add_argument("--unknowns", type=int, nargs="+", default=[100_000, 1_000_000])
-    parser.add_argument("--rounds", type=int, default=2, help="of the scaling runs")
+    parser.add_argument("--rounds", type=int, default=5, help="of the duels and the scaling runs")
     parser.add_argument("--call", type=json.loads, help=argparse.SUPPRESS)
     options = parser.parse_args()
-    if unknown := set(options.parts) - {*TARGETS, "scaling"}:
+    if unknown := set(options.parts) - set(PARTS):
         parser.error(f"unknown part {unknown.pop()!r}")
     if options.call:
         function, *arguments = options.call
-        if (result := {"climb": climb, "at_scale": at_scale}[function](*arguments)) is not None:
+        functions = {"climb": climb, "once": once, "at_scale": at_scale}
+        if (result := functions[function](*arguments)) is not None:
             print(json.dumps(result))
     else:
         for part in options.parts:
             if part == "scaling":
                 scale(options.unknowns, options.rounds)
+            elif part == "duels":
+                duel(options.only, options.rounds)
             else:
                 compare(part, options.only, options.limit)

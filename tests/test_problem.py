@@ -92,7 +92,7 @@ def test_matrix_and_solver_outlive_the_problem(V, solver):
 @pytest.mark.parametrize("ghosts", [False, True])
 @pytest.mark.parametrize(
     "name",
-    ["quadratic", *(pytest.param(n, marks=pytest.mark.serial) for n in ("Hermite", "Adini"))],
+    ["quadratic", *(pytest.param(n, marks=pytest.mark.serial) for n in ("Fraeijs", "Adini"))],
 )
 def test_matrix_has_the_entries_of_the_stock_one(name, ghosts):
     """Among the gaps in the triangles are vertices where two cells meet without a common edge."""
