@@ -102,9 +102,12 @@ if __name__ == "__main__":
     )
     parser.add_argument("--family", default="quadratic Specht")
     parser.add_argument("--auto", action="store_true", help='time "auto" against "direct"')
+    parser.add_argument("--only", default="", help='the rows with this text, as "square, clamped"')
     options = parser.parse_args()
     measure = auto_against_direct if options.auto else iterations
     for shape, support in PLATES + HARD_PLATES * options.auto:
+        if options.only not in f"{shape}, {support}":
+            continue
         row = [measure(plate(size, shape, support, options.family)) for size in options.unknowns]
         if comm.rank == 0:
             print(f"| {shape}, {support} | {' | '.join(row)} |", flush=True)

@@ -80,7 +80,7 @@ use_environment() {
 
   stamp=$environment/installed-$1-$(cat - "$root/pyproject.toml" <<<"$root" | cksum | cut -d' ' -f1)
   if [[ ! -f $stamp ]]; then
-    python -m pip install --quiet --constraint "$environment/constraints.txt" \
+    python -m pip install --quiet --no-compile --constraint "$environment/constraints.txt" \
       --editable "$root[$extras]" >&2
     # These require the distribution fenics-dolfinx, a name that the binary wheel does not register.
     [[ $1 != test ]] || python -m pip install --quiet --no-deps "io4dolfinx==2.2.*" fenicsx-compat >&2

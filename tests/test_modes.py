@@ -20,6 +20,7 @@ import dolfinx_specht as specht
 import ufl
 from dolfinx import fem, mesh
 
+SERIAL = pytest.mark.serial
 SQUARE = {
     "simply_supported": np.pi**2 * np.array([2, 5, 5, 8]),
     "clamped": np.sqrt([1294.93397959, 5386.656561, 5386.656561, 11710.811238]),
@@ -49,7 +50,9 @@ def factors(msh, kind, N, count=1):
     return specht.buckling_modes(*forms(V, N=N)[::2], bcs=supports(V, kind), count=count)[0]
 
 
-@pytest.mark.parametrize("kind", SQUARE)
+@pytest.mark.parametrize(
+    "kind", [kind if kind == "free" else pytest.param(kind, marks=SERIAL) for kind in SQUARE]
+)
 def test_square_frequencies(kind):
     expected, sizes, errors = SQUARE[kind], (10, 20), []
     for n in sizes:
@@ -61,7 +64,8 @@ def test_square_frequencies(kind):
 
 
 @pytest.mark.parametrize(
-    ("kind", "expected"), [("simply_supported", 4.93514904257), ("clamped", 10.2158262299)]
+    ("kind", "expected"),
+    [("simply_supported", 4.93514904257), pytest.param("clamped", 10.2158262299, marks=SERIAL)],
 )
 def test_disc_frequencies(kind, expected):
     sizes = (13, 27)
@@ -73,10 +77,10 @@ def test_disc_frequencies(kind, expected):
 @pytest.mark.parametrize(
     ("kind", "N", "expected"),
     [
-        ("simply_supported", UNIAXIAL, 4),
-        ("simply_supported", BIAXIAL, 2),
+        pytest.param("simply_supported", UNIAXIAL, 4, marks=SERIAL),
+        pytest.param("simply_supported", BIAXIAL, 2, marks=SERIAL),
         ("clamped", UNIAXIAL, 10.073947997),
-        ("clamped", BIAXIAL, 5.303626067),
+        pytest.param("clamped", BIAXIAL, 5.303626067, marks=SERIAL),
     ],
 )
 def test_square_buckling(kind, N, expected):
