@@ -2,7 +2,7 @@
 
     [mpirun -n 4] python benchmarks/iterations.py [--auto] [--unknowns 10000 100000 1000000]
 
-The meshes are grids with moved vertices and random diagonals, and the load is uniform.
+The load is uniform. All meshes but gmsh's are grids with moved vertices and random diagonals.
 """
 
 import argparse
@@ -11,8 +11,8 @@ from time import perf_counter
 from mpi4py import MPI
 
 import numpy as np
+from meshes import MESHES, dolfinx_mesh, spacings_for
 
-import basix.ufl
 import dolfinx_specht as specht
 import ufl
 from dolfinx import fem, mesh
@@ -20,6 +20,9 @@ from dolfinx import fem, mesh
 comm = MPI.COMM_WORLD
 
 PLATES = [
+    ("square from gmsh", "clamped"),
+    ("square from gmsh", "simply supported"),
+    ("square from gmsh", "cantilever"),
     ("square", "clamped"),
     ("square", "simply supported"),
     ("square", "cantilever"),
@@ -32,17 +35,11 @@ PLATES = [
 HARD_PLATES = [("cells stretched 10 : 1", "clamped"), ("slit one cell wide", "cantilever")]
 
 
-def grid(n, shape):
+def cut_out(size, shape):
     """Part of the square (-1, 1)^2. The graded L-shape is its image under r -> r^2."""
-    rng = np.random.default_rng(0)
-    indices = np.indices((n + 1, n + 1)).reshape(2, -1).T
-    points = (
-        2 * (indices + (indices % (n // 2) > 0) * rng.uniform(-0.2, 0.2, indices.shape)) / n - 1
-    )
-    a = np.arange(len(points)).reshape(n + 1, n + 1)[:-1, :-1].ravel()
-    b, c, d = a + 1, a + n + 2, a + n + 1
-    cells = np.where(rng.random(n * n) < 0.5, [[a, b, c], [a, c, d]], [[a, b, d], [b, c, d]])
-    cells = cells.transpose(2, 0, 1).reshape(-1, 3)
+    pattern = "gmsh" if "gmsh" in shape else "perturbed"
+    cells, points = MESHES[pattern](n := spacings_for(size, pattern))
+    points = 2 * points - 1
     x, y = points[cells].mean(axis=1).T
     keeps = {
         "ragged hole": np.hypot(x, y) > 0.4,
@@ -59,10 +56,7 @@ def grid(n, shape):
 
 def plate(size, shape, support, family):
     """A function from the options of PlateProblem to the solved problem."""
-    n = 2 * round((size / 24) ** 0.5)
-    cells, points = grid(n, shape) if comm.rank == 0 else (np.zeros((0, 3), int), np.zeros((0, 2)))
-    domain = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)))
-    msh = mesh.create_mesh(comm, cells, domain, points)
+    msh = dolfinx_mesh(cut_out, size, shape)
     V = fem.functionspace(msh, specht.element(family))
     u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
     left = mesh.locate_entities_boundary(msh, 1, lambda x: x[0] == -1)

@@ -1,4 +1,4 @@
-"""The methods that solvers.py times, each on an n x n grid of the clamped unit square.
+"""The methods that solvers.py times, each on a mesh of the clamped unit square with spacing 1/n.
 
 A method takes n and the case, and builds its mesh. It returns a function that goes from that mesh
 to the solution, and which in turn returns the number of unknowns and a function for the error.
@@ -11,6 +11,7 @@ relative one of the deflection there. All use the Hessian form, since nu does no
 from functools import partial
 
 import numpy as np
+from meshes import MESHES, dolfinx_mesh, ngsolve_mesh
 
 K = 4 * np.pi
 SMOOTH_NORM = K**2 * 2**0.5
@@ -28,14 +29,13 @@ def hessian(x, y, library):
     return [[K**2 * cx * (1 - cy), xy], [xy, K**2 * cy * (1 - cx)]]
 
 
-def in_dolfinx(discretise, degree, n, case, **options):
-    from mpi4py import MPI
+def in_dolfinx(discretise, degree, n, case, pattern="parallel", **options):
+    msh = dolfinx_mesh(MESHES[pattern], n)  # first, since it imports mpi4py
 
     import dolfinx_specht as specht
     import ufl
-    from dolfinx import fem, mesh
+    from dolfinx import fem
 
-    msh = mesh.create_unit_square(MPI.COMM_WORLD, n, n)
     x = ufl.SpatialCoordinate(msh)
 
     def error(w):
@@ -71,7 +71,7 @@ def plate_element(family, complete_degree, n, case, parameters=None, **options):
     return in_dolfinx(discretise, complete_degree, n, case, **options)
 
 
-def interior_penalty(degree, n, case):
+def interior_penalty(degree, n, case, pattern="parallel"):
     """With the same MUMPS settings as ours, and spared the cost of refinement."""
 
     def discretise(msh):
@@ -95,16 +95,15 @@ def interior_penalty(degree, n, case):
         dofs = fem.locate_dofs_topological(V, 1, mesh.exterior_facet_indices(msh.topology))
         return a, fem.dirichletbc(0.0, dofs, V)
 
-    return in_dolfinx(discretise, degree, n, case, solver="direct", refine=False)
+    return in_dolfinx(discretise, degree, n, case, pattern, solver="direct", refine=False)
 
 
-def hellan_herrmann_johnson(degree, n, case):
+def hellan_herrmann_johnson(degree, n, case, pattern="parallel"):
     """Hybridised and condensed to a positive definite system, for NGSolve's sparse Cholesky."""
     import ngsolve as ng
-    from ngsolve.meshes import MakeStructured2DMesh
 
     ng.SetNumThreads(1)
-    msh = MakeStructured2DMesh(quads=False, nx=n, ny=n)
+    msh = ngsolve_mesh(MESHES[pattern], n)
 
     def error(solution):
         moments, deflection, _ = solution.components

@@ -11,26 +11,23 @@ import json
 import os
 import subprocess
 import sys
+from itertools import product
+from math import ceil
 from pathlib import Path
 from time import perf_counter
 
 import numpy as np
 from assembly import peak_bytes
+from meshes import MESHES, spacings_for
 from methods import METHODS
 
 TARGETS = {"smooth": [2e-2, 6e-4, 2e-5], "point": [1e-3, 1e-4]}
 PARTS = [*TARGETS, "duels", "scaling"]
-# As for the peer, no refinement; and CG stops at a tenth of the error that is asked for.
-MATCHED = {"refine": False, "petsc_options": {"ksp_rtol": 6e-5}}
-# For each error: the peer and then our methods, each with the coarsest grid that reaches it.
+# For each error: the peer and our method, with the orders at which they converge.
 DUELS = {
-    2e-2: [("interior penalty, degree 2", 232, {}), ("quadratic Specht", 38, {})],
-    6e-4: [
-        ("interior penalty, degree 3", 133, {}),
-        ("quadratic Specht", 226, {}),
-        ("quadratic Specht", 227, MATCHED),
-    ],
-    2e-5: [("NGSolve HHJ, degree 4", 33, {}), ("Argyris, degree 6", 21, {})],
+    2e-2: {"interior penalty, degree 2": 1, "quadratic Specht": 2},
+    6e-4: {"interior penalty, degree 3": 2, "quadratic Specht": 2},
+    2e-5: {"NGSolve HHJ, degree 4": 4, "Argyris, degree 6": 5},
 }
 REPEAT_FOR = 1.5  # seconds; a shorter solve is timed up to five times, and the best counts
 
@@ -57,19 +54,28 @@ def climb(name, case, limit):
     return rows
 
 
-def once(name, n, options):
-    """Unknowns, seconds and error in the smooth case."""
-    METHODS[name](2, "smooth", **options)()
-    unknowns, seconds, error = timed(METHODS[name], n, "smooth", **options)
-    return [unknowns, seconds, float(error())]
+def coarsest(name, order, target, pattern):
+    """The least n with which a method reaches an error in the smooth case."""
+    errors, n = {}, 16
+    while n not in errors:
+        _, error = METHODS[name](n, "smooth", pattern=pattern)()
+        errors[n] = error()
+        n = ceil(n * min((errors[n] / target) ** (1 / order), 4))
+    return min(n for n, error in errors.items() if error <= target)
 
 
-def at_scale(solver, n):
+def once(name, n, pattern):
+    """Unknowns and seconds in the smooth case."""
+    METHODS[name](2, "smooth")()
+    return timed(METHODS[name], n, "smooth", pattern=pattern)[:2]
+
+
+def at_scale(solver, n, pattern):
     """Unknowns, seconds and the peak memory of all ranks together."""
     from mpi4py import MPI
 
     METHODS["quadratic Specht"](2, "smooth", solver=solver)()
-    solve = METHODS["quadratic Specht"](n, "smooth", solver=solver)
+    solve = METHODS["quadratic Specht"](n, "smooth", pattern=pattern, solver=solver)
     MPI.COMM_WORLD.barrier()
     start = perf_counter()
     unknowns, _ = solve()
@@ -113,32 +119,32 @@ def compare(case, names, limit):
     figure.savefig(f"out_benchmarks/{case}.png", dpi=90)
 
 
-def duel(names, rounds):
-    print("\n| Method | Unknowns | Error | Seconds | Times sooner |\n|---" + "|--:" * 4 + "|")
-    for target, entrants in DUELS.items():
-        if any(name not in names for name, _, _ in entrants):
-            continue
-        runs = np.array([[in_fresh_process("once", *e) for e in entrants] for _ in range(rounds)])
-        medians = np.median(runs, axis=0)
-        for (name, _, options), (unknowns, seconds, error) in zip(entrants, medians, strict=True):
-            if error > target:
-                sys.exit(f"{name} misses the error {target} with {error}.")
-            label = name + ", matched tolerance" * bool(options)
-            ratio = medians[0, 1] / seconds
-            print(f"| {label} | {unknowns:,.0f} | {error:.2e} | {seconds:.3g} | {ratio:.3g} |")
+def duel(target, orders, patterns, rounds):
+    print(f"\n| Error {target:.0e} |" + "".join(f" {name} |" for name in orders), "Times sooner |")
+    print("|---|--:|--:|--:|")
+    for pattern in patterns:
+        entrants = [
+            (name, int(in_fresh_process("coarsest", name, order, target, pattern)), pattern)
+            for name, order in orders.items()
+        ]
+        runs = [[in_fresh_process("once", *entrant) for entrant in entrants] for _ in range(rounds)]
+        peer, ours = np.median(runs, axis=0)
+        columns = "".join(f" {seconds:.3g} s ({count:,.0f}) |" for count, seconds in (peer, ours))
+        print(f"| {pattern} |{columns} {peer[1] / ours[1]:.1f} |", flush=True)
 
 
-def scale(sizes, rounds):
-    print("\n| Solver | Ranks | Unknowns | Seconds | Peak memory (GB) |\n|---" + "|--:" * 4 + "|")
-    for size in sizes:
-        n = round((size / 6) ** 0.5)
-        runs = {(solver, ranks): [] for solver in ("multigrid", "direct") for ranks in (1, 2)}
+def scale(sizes, patterns, rounds):
+    print("\n| Mesh | Unknowns | Multigrid | On 2 ranks | Direct | On 2 ranks |")
+    print("|---" + "|--:" * 5 + "|")
+    for pattern, size in product(patterns, sizes):
+        n = spacings_for(size, pattern)
+        runs = {run: [] for run in product(("multigrid", "direct"), (1, 2))}
         for _ in range(rounds):  # in turn, so that a change in the machine's speed affects all
             for (solver, ranks), results in runs.items():
-                results.append(in_fresh_process("at_scale", solver, n, ranks=ranks))
-        for (solver, ranks), results in runs.items():
-            unknowns, seconds, peak = np.median(results, axis=0)
-            print(f"| {solver} | {ranks} | {unknowns:,.0f} | {seconds:.2f} | {peak / 1e9:.2f} |")
+                results.append(in_fresh_process("at_scale", solver, n, pattern, ranks=ranks))
+        rows = np.median(list(runs.values()), axis=1)
+        columns = "".join(f" {seconds:.2f} s, {peak / 1e9:.2f} GB |" for _, seconds, peak in rows)
+        print(f"| {pattern} | {rows[0, 0]:,.0f} |{columns}", flush=True)
 
 
 if __name__ == "__main__":
@@ -149,21 +155,24 @@ if __name__ == "__main__":
         "--limit", type=float, default=6, help="seconds; a slower solve is the last"
     )
     parser.add_argument("--unknowns", type=int, nargs="+", default=[100_000, 1_000_000])
-    parser.add_argument("--rounds", type=int, default=5, help="of the duels and the scaling runs")
+    parser.add_argument("--meshes", nargs="+", choices=MESHES, help="of the duels and the scaling")
+    parser.add_argument("--rounds", type=int, default=5, help="of the duels and the scaling")
     parser.add_argument("--call", type=json.loads, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"unknown part {unknown.pop()!r}")
     if options.call:
         function, *arguments = options.call
-        functions = {"climb": climb, "once": once, "at_scale": at_scale}
+        functions = {f.__name__: f for f in (climb, coarsest, once, at_scale)}
         if (result := functions[function](*arguments)) is not None:
             print(json.dumps(result))
     else:
         for part in options.parts:
             if part == "scaling":
-                scale(options.unknowns, options.rounds)
+                scale(options.unknowns, options.meshes or ["parallel"], options.rounds)
             elif part == "duels":
-                duel(options.only, options.rounds)
+                for target, orders in DUELS.items():
+                    if set(orders) <= set(options.only):
+                        duel(target, orders, options.meshes or MESHES, options.rounds)
             else:
                 compare(part, options.only, options.limit)

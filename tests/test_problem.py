@@ -237,6 +237,15 @@ def test_auto_expects_stretched_cells_to_be_slow(monkeypatch, stretch, expected)
     assert PlateProblem(*plate(V)[:2]).solver.getPC().getType() == expected
 
 
+@pytest.mark.parametrize(("shear", "expected"), [(0, "cholesky"), (0.5, "mg")])
+def test_auto_expects_equilateral_cells_to_be_fast(monkeypatch, shear, expected):
+    msh = mesh.create_unit_square(COMM, 8, 8)
+    msh.geometry.x[:, :2] = msh.geometry.x[:, :2] @ [[1, 0], [-shear, (1 - shear**2) ** 0.5]]
+    V = quadratic(msh)
+    monkeypatch.setattr(linear, "_FEWEST_UNKNOWNS", 1.5 * V.dofmap.index_map.size_global)
+    assert PlateProblem(*plate(V)[:2]).solver.getPC().getType() == expected
+
+
 def test_auto_gives_up_early_on_stretched_cells(monkeypatch, caplog):
     monkeypatch.setattr(linear, "_FEWEST_UNKNOWNS", 0)
     points, cells = uneven_grid(8)

@@ -86,7 +86,21 @@ def test_solver_benchmark(tmp_path):
     table = run(ROOT / "benchmarks/solvers.py", tmp_path, arguments=arguments)
     assert all(f"| {name} |" in table for name in only[1:])
     table = run(ROOT / "benchmarks/iterations.py", tmp_path, arguments=["--unknowns", "1000"])
-    assert table.count("clamped") == 4
+    assert table.count("clamped") == 5
+
+
+def test_benchmark_finds_the_coarsest_mesh_for_an_error(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    from meshes import MESHES
+    from methods import METHODS
+    from solvers import coarsest
+
+    for pattern in MESHES:
+        n = coarsest("quadratic Specht", 2, 0.1, pattern)
+        errors = [
+            METHODS["quadratic Specht"](k, "smooth", pattern=pattern)()[1]() for k in (n - 1, n)
+        ]
+        assert errors[0] > 0.1 >= errors[1]
 
 
 def test_verification_page_is_current(tmp_path):

@@ -19,7 +19,7 @@ from .system import RIGID, System
 logger = logging.getLogger("dolfinx_specht")
 
 _SOLVERS = ("auto", "direct", "multigrid")
-_FEWEST_UNKNOWNS = 200_000  # at which multigrid matches MUMPS, with 12 DOFs on well-shaped cells
+_FEWEST_UNKNOWNS = 200_000  # at which multigrid matches MUMPS, with 12 DOFs on a perturbed grid
 _SLOWEST_RATE = 0.65  # for each iteration; about 45 of them to the default tolerance
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
@@ -122,10 +122,12 @@ class LinearSolver:
         definition = plate_definition(V)
         if definition.order > 2 or any(dof.entity[0] == 2 for dof in definition.dofs):
             return False
-        # Both laws are fitted to timings. Fewer DOFs in a cell make the factors sparser, and
-        # stretched cells take more iterations.
+        # Both laws are fitted to timings. Fewer DOFs in a cell make the factors sparser, and the
+        # further the cells are from regular, the more iterations they take.
         size = V.dofmap.index_map.size_global * len(definition.dofs) / 12
-        return size >= _FEWEST_UNKNOWNS * max(1, _distortion(V.mesh) / 1.25) ** 8
+        distortion = _distortion(V.mesh)
+        factor = 0.5 if distortion < 1.1 else max(1, distortion / 1.25) ** 8
+        return size >= _FEWEST_UNKNOWNS * factor
 
     def _fall_back(self) -> None:
         self.method = "direct"
