@@ -46,6 +46,11 @@ def sum_over_ranks(comm: MPI.Comm, array: np.ndarray) -> np.ndarray:
     return total
 
 
+def mean_over_ranks(comm: MPI.Comm, values: np.ndarray) -> float:
+    """The mean of all ranks' values together. Collective."""
+    return comm.allreduce(values.sum()) / comm.allreduce(len(values))
+
+
 def sum_shared_entries(vector: la.Vector) -> np.ndarray:
     """Give each owned and ghost entry the sum over all its copies. Collective."""
     vector.scatter_reverse(la.InsertMode.add)

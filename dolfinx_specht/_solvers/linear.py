@@ -12,6 +12,7 @@ from dolfinx import mesh
 from .._elements.frame import TRIANGLE
 from .._fields.cells import Cells, all_cells
 from .._fields.interpolation import plate_definition
+from .._parallel import mean_over_ranks
 from .multigrid import has_multigrid, read_options, require_multigrid, set_levels
 from .options import Options, direct_options, given_option, options_in_force
 from .system import RIGID, System
@@ -157,8 +158,8 @@ def _distortion(msh: mesh.Mesh) -> float:
     """The mean of the cells' squared edges over their area; 1 if they are regular. Collective."""
     cells = Cells(msh, all_cells(msh))
     regular = 12**0.5 if cells.type == TRIANGLE else 4
-    total = np.sum(np.sum(cells.edge_vectors**2, axis=(1, 2)) / cells.scale) / regular
-    return msh.comm.allreduce(total) / msh.comm.allreduce(len(cells.indices))
+    squares = np.sum(cells.edge_vectors**2, axis=(1, 2))
+    return mean_over_ranks(msh.comm, squares / cells.scale) / regular
 
 
 def _impatience() -> Any:

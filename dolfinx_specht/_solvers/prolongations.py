@@ -8,7 +8,7 @@ from dolfinx import fem, mesh
 
 from .._fields.cells import Cells, all_cells, bounding_box, cell_nodes
 from .._fields.stencils import Stencils, owned_stencils
-from .._parallel import any_rank
+from .._parallel import any_rank, mean_over_ranks
 from .spline_tree import BITS, FINEST_LEVEL, SplineTree
 
 _COARSEST = 3000  # unknowns at most, for the direct solver
@@ -57,22 +57,18 @@ def prolongations(V: fem.FunctionSpace, is_free: np.ndarray) -> list[PETSc.Mat]:
 def _grids(msh: mesh.Mesh) -> tuple[np.ndarray, float, np.ndarray]:
     """The corner and width of a square around the mesh, and the level for each cell. Collective."""
     comm, nodes, (lower, upper) = msh.comm, cell_nodes(msh), bounding_box(msh)
-
-    def mean(values: np.ndarray) -> float:
-        return comm.allreduce(values.sum()) / comm.allreduce(len(values))
-
     sizes = np.log2(Cells(msh, all_cells(msh)).scale) / 2
-    spacing = 2 ** mean(sizes)
+    spacing = 2 ** mean_over_ranks(comm, sizes)
     # Spreading the small sizes gives each level room for its splines, however steep the grading.
     for _ in range(_SWEEPS):
         at_nodes = np.full(len(msh.geometry.x), np.inf)
         np.minimum.at(at_nodes, nodes.ravel(), sizes.repeat(nodes.shape[1]))
         sizes = at_nodes[nodes.T].mean(axis=0)
 
-    finer = mean(sizes) - sizes
+    finer = mean_over_ranks(comm, sizes) - sizes
     if any_rank(comm, _snapped((msh.geometry.x[:, :2] - lower) / spacing) % 1):
         # Rounding to a level leaves some cells up to half a level short.
-        spacing *= _OFF_KNOTS_SPACING / 2 ** min(mean(finer**2) ** 0.5, 0.5)
+        spacing *= _OFF_KNOTS_SPACING / 2 ** min(mean_over_ranks(comm, finer**2) ** 0.5, 0.5)
     typical_level = np.ceil(np.log2(np.max(upper - lower) / spacing + 1))
     levels = np.clip(np.rint(typical_level + finer), 0, FINEST_LEVEL)
     return lower[:, np.newaxis], spacing * 2**typical_level, levels.astype(np.int64)
