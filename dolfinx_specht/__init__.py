@@ -8,25 +8,25 @@ from ._requirements import require_dolfinx as _require_dolfinx
 _require_dolfinx()
 
 from . import _hooks
+from ._analysis.estimator import error_indicators
+from ._analysis.marking import mark
+from ._analysis.modes import buckling_modes, vibration_modes
+from ._analysis.norms import error_norms
+from ._analysis.patch_test import patch_test
+from ._analysis.problem import PlateProblem, use_multigrid
+from ._analysis.reactions import reactions
+from ._analysis.stresses import principal_moments, recover, von_mises
 from ._elements.custom import custom_element, functional
 from ._elements.registry import element, families
-from ._enrichment import enrich, enriched_load
-from ._estimator import error_indicators
 from ._fields.evaluation import evaluate
-from ._forms import bending_form, moments, shear_forces, trunc_form
-from ._loads import point_load
-from ._marking import mark
-from ._material import flexural_rigidity, orthotropic_rigidity
-from ._modes import buckling_modes, vibration_modes
-from ._norms import error_norms
-from ._patch_test import patch_test
-from ._plotting import plot
-from ._problem import PlateProblem, use_multigrid
-from ._reactions import reactions
-from ._stresses import principal_moments, recover, von_mises
+from ._mechanics.enrichment import enrich, enriched_load
+from ._mechanics.forms import bending_form, moments, shear_forces, trunc_form
+from ._mechanics.loads import point_load
+from ._mechanics.material import flexural_rigidity, orthotropic_rigidity
+from ._output.plotting import plot
+from ._output.vtk import write_vtk
 from ._supports.strong import clamped, guided, pinned, simply_supported
 from ._supports.weak import weak_support
-from ._vtk import write_vtk
 
 _hooks.install()
 

@@ -20,11 +20,11 @@ from ._compiler.swap import plate_domains
 from ._elements.composite import has_plate, unmixed_parts
 from ._elements.definition import Definition
 from ._elements.ufl_elements import definition_by_hash
-from ._fields.cells import mesh_of
 from ._fields.evaluation import eval_function
 from ._fields.interpolation import interpolate_into, shares_element_and_mesh, values_for_stock_space
-from ._fields.mesh_checks import check_domain, check_mesh
 from ._fields.nonmatching import interpolate_nonmatching_into, nonmatching_values_for_stock_space
+from ._mesh.cells import mesh_of
+from ._mesh.checks import check_domain, check_mesh
 from ._parallel import errors_shared
 
 Stock = Callable[..., Any]

@@ -75,6 +75,13 @@ def uneven_square(n, **options):
     return make_mesh(*uneven_grid(n), **options)
 
 
+def everywhere(n):
+    """A point on every vertex, edge and cell of the uneven square, so on every rank boundary."""
+    vertices, cells = uneven_grid(n)
+    weights = [*(np.roll([0.3, 0.7, 0], shift) for shift in range(3)), [0.2, 0.3, 0.5]]
+    return np.vstack([vertices, *(row @ vertices[cells] for row in weights)])
+
+
 def box_grid(coordinates, seed=0):
     """The boxes between the coordinates on each axis, each with its axes permuted and reflected."""
     rng, dim = np.random.default_rng(seed), len(coordinates)

@@ -6,7 +6,8 @@ from dolfinx import fem
 
 from .._elements.composite import has_plate, transformation, unmixed_parts, with_parents
 from .._elements.spaces import derivative_index
-from .cells import Cells, cell_dofs
+from .._mesh.cells import Cells
+from .dofs import cell_dofs
 
 
 class Coefficient:

@@ -8,11 +8,11 @@ import numpy.typing as npt
 import ufl
 from dolfinx import fem, mesh
 
+from .._mesh.cells import Cells, all_cells, batches, checked_indices, mesh_of
+from .._mesh.checks import check_boxes, check_mesh
+from .._mesh.points import locate
 from .._parallel import errors_shared, sum_over_ranks
-from .cells import Cells, all_cells, batches, checked_indices, mesh_of
 from .evaluator import Evaluator
-from .mesh_checks import check_boxes, check_mesh
-from .points import locate
 
 
 def evaluate(expr: Any, points: npt.ArrayLike) -> np.ndarray:

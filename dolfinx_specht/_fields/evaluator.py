@@ -23,7 +23,7 @@ from ufl.algorithms.apply_geometry_lowering import apply_geometry_lowering
 from ufl.algorithms.balancing import balance_modifiers
 
 from .._compiler.swap import swap_to_parents
-from .cells import Cells
+from .._mesh.cells import Cells
 from .coefficients import Coefficient
 from .operators import OPERATORS
 

@@ -11,20 +11,12 @@ from dolfinx import fem, mesh
 from .._elements.composite import scalar_plate
 from .._elements.definition import Definition
 from .._elements.ufl_elements import PlateElement
+from .._mesh.cells import Cells, all_cells, batches, checked_indices, mesh_of, num_owned_cells
+from .._mesh.checks import check_boxes
 from .._parallel import errors_shared, sum_shared_entries
-from .cells import (
-    Cells,
-    all_cells,
-    batches,
-    cell_dofs,
-    checked_indices,
-    dof_vector,
-    mesh_of,
-    num_owned_cells,
-)
+from .dofs import cell_dofs, dof_vector
 from .evaluator import Evaluator
 from .jets import Sampler, callable_sampler, expression_sampler
-from .mesh_checks import check_boxes
 
 # A ghost cell counts only for DOFs that no rank's own cell reaches. Otherwise the mean at a
 # vertex would depend on the partition.

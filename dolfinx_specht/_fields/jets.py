@@ -14,7 +14,7 @@ import basix
 import ufl
 
 from .._elements.definition import Definition
-from .cells import Cells
+from .._mesh.cells import Cells
 from .evaluator import Evaluator
 
 Sampler = Callable[[Cells], list[np.ndarray]]

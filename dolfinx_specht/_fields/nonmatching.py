@@ -6,13 +6,13 @@ import numpy as np
 
 from dolfinx import fem, geometry, mesh
 
+from .._mesh.cells import Cells, all_cells, checked_indices
+from .._mesh.checks import check_mesh
 from .._parallel import any_rank, errors_shared
-from .cells import Cells, all_cells, checked_indices
 from .evaluation import values_in_cells
 from .evaluator import Evaluator
 from .interpolation import check_scalar_type, check_shape, plate_definition, set_dofs
 from .jets import derivative_evaluators
-from .mesh_checks import check_mesh
 
 
 def interpolate_nonmatching_into(

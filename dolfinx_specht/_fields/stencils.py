@@ -8,7 +8,8 @@ import numpy as np
 from dolfinx import fem
 
 from .._elements.functionals import Functional
-from .cells import Cells, batches, num_owned_dofs
+from .._mesh.cells import Cells, batches
+from .dofs import num_owned_dofs
 from .interpolation import plate_definition
 
 

@@ -10,10 +10,10 @@ import numpy as np
 from dolfinx import mesh
 
 from .._elements.frame import TRIANGLE
-from .._fields.cells import Cells, all_cells
 from .._fields.interpolation import plate_definition
+from .._mesh.cells import Cells, all_cells
 from .._parallel import mean_over_ranks
-from .multigrid import has_multigrid, read_options, require_multigrid, set_levels
+from .multigrid.cycle import has_multigrid, read_options, require_multigrid, set_levels
 from .options import Options, direct_options, given_option, options_in_force
 from .system import RIGID, System
 

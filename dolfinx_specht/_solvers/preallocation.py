@@ -10,10 +10,11 @@ import numpy as np
 from dolfinx import fem
 from dolfinx.fem.petsc import create_matrix
 
-from .._fields.cells import dof_vector, num_owned_cells, num_owned_dofs
+from .._fields.dofs import dof_vector, num_owned_dofs
 from .._fields.interpolation import is_scalar_plate
+from .._mesh.cells import num_owned_cells
+from .._mesh.facets import entities_of_owned_cells
 from .._parallel import sum_shared_entries
-from .._supports.facets import entities_of_owned_cells
 from .sparse import preallocated
 
 

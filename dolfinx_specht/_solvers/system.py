@@ -13,8 +13,8 @@ from dolfinx import fem, la
 from dolfinx.fem.petsc import assemble_matrix
 
 from .._elements.composite import has_plate
-from .._fields.cells import num_owned_dofs
-from .._fields.rigid import all_rigid_motions
+from .._fields.dofs import num_owned_dofs
+from .._mechanics.rigid import all_rigid_motions
 from .._parallel import any_rank, errors_shared
 from .._supports.masks import checked_conditions, fixed_mask
 from .preallocation import empty_matrix

@@ -6,10 +6,11 @@ from dolfinx import fem, la
 
 from .._elements.frame import EDGES, Direction
 from .._elements.functionals import SLOPE
-from .._fields.cells import Cells, cell_dofs, num_owned_cells
+from .._fields.dofs import cell_dofs
 from .._fields.interpolation import plate_definition
+from .._mesh.cells import Cells, num_owned_cells
+from .._mesh.facets import Facets, entities_of_owned_cells
 from .._parallel import sum_shared_entries
-from .facets import Facets, entities_of_owned_cells
 from .masks import fixed_mask
 
 

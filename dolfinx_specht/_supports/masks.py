@@ -6,7 +6,7 @@ import numpy as np
 
 from dolfinx import fem
 
-from .._fields.cells import dof_vector
+from .._fields.dofs import dof_vector
 
 
 def checked_conditions(V: fem.FunctionSpace, bcs: Any) -> list[fem.DirichletBC]:

@@ -14,11 +14,12 @@ from dolfinx import fem
 
 from .._elements.frame import Cell, axes
 from .._elements.functionals import SLOPE, Functional
-from .._fields.cells import Cells, all_cells, cell_dofs, dof_vector, scalar_type, vertex_weights
+from .._fields.dofs import cell_dofs, dof_vector, scalar_type
 from .._fields.interpolation import interpolate_into, plate_definition, shares_element_and_mesh
-from .._fields.points import locate, values_at_points
+from .._mesh.cells import Cells, all_cells, vertex_weights
+from .._mesh.facets import Facets
+from .._mesh.points import locate, values_at_points
 from .._parallel import any_rank, errors_shared, sum_over_ranks, sum_shared_entries
-from .facets import Facets
 
 
 def clamped(V: fem.FunctionSpace, facets: Any = None, *, value: Any = None) -> fem.DirichletBC:

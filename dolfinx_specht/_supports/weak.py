@@ -7,16 +7,16 @@ import numpy as np
 import ufl
 from dolfinx import mesh
 
+from .._elements.parts import plate_elements
 from .._elements.quadrature import Regularity
-from .._fields.cells import mesh_of
 from .._fields.interpolation import as_expression, is_python_callable
-from .._fields.mesh_checks import check_domain
-from .._fields.parts import plate_elements
-from .._forms import moments
-from .._material import largest_stiffness
+from .._mechanics.forms import moments
+from .._mechanics.material import largest_stiffness
+from .._mesh.cells import mesh_of
+from .._mesh.checks import check_domain
+from .._mesh.facets import Facets, boundary_facets
 from .._parallel import any_rank, errors_shared
 from . import trace_constants
-from .facets import Facets, boundary_facets
 
 MARK = "weak_support"  # in the metadata, so that reactions can tell these terms from the plate's
 _KINDS = ("clamped", "simply_supported", "guided")

@@ -1,0 +1,1 @@
+"""Problems, and what follows from their solutions."""

@@ -1,0 +1,124 @@
+"""Natural frequencies and buckling loads."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+import ufl
+from dolfinx import fem
+
+from .._mechanics.rigid import all_rigid_motions
+from .._parallel import any_rank
+
+
+def vibration_modes(
+    a: ufl.Form,
+    m: ufl.Form,
+    *,
+    bcs: Sequence[fem.DirichletBC] | None = None,
+    count: int = 6,
+    petsc_options: dict[str, Any] | None = None,
+) -> tuple[np.ndarray, list[fem.Function]]:
+    """The lowest solutions of a(w, v) = omega^2 m(w, v). Collective.
+
+    Args:
+        a: The stiffness form.
+        m: The mass form, such as ``rho * thickness * u * v * ufl.dx``.
+        bcs: The supports. Their values are ignored.
+        count: How many modes. A repeated frequency counts once for each of its modes.
+        petsc_options: For SLEPc's EPS, such as ``eps_max_it``.
+
+    Returns:
+        The ascending angular frequencies, with exact zeros for rigid-body motions, and the modes,
+        which are orthonormal in ``m``.
+    """
+    from .._solvers.eigen import Pencil, not_positive_definite
+
+    pencil = Pencil(a, m, "m", bcs, count, petsc_options or {})
+    system = pencil.stiffness
+    stiffness, mass = (s.diagonal[system.is_free] for s in (system, pencil.other))
+    if any_rank(system.comm, stiffness <= 0):
+        raise not_positive_definite()
+    ratios = mass / stiffness
+    total = system.comm.allreduce(ratios.sum())
+    if total <= 0 or any_rank(system.comm, ratios < -1e-12 * total):
+        raise ValueError("The mass m must be positive. Check the density and the thickness.")
+    # Weyl's law gives the order of the lowest eigenvalue, in any units and on any mesh.
+    power = system.V.mesh.topology.dim / 4
+    shift = 1e-2 * system.comm.allreduce(np.sum(np.abs(ratios) ** power)) ** (-1 / power)
+
+    pencil.factorise(shift)
+    values, modes = pencil.solve()
+    if not values[-1] > 1e-14 * values[0]:
+        raise ValueError(f"Fewer than {count} modes have any mass. Ask for fewer, or add mass.")
+    squares = 1 / values - shift
+    if squares[0] < -1e-6 * shift:
+        raise not_positive_definite()
+    squares[: system.count_rigid_motions()] = 0
+    pencil.release()
+    return np.sqrt(squares.clip(min=0)), pencil.functions(
+        _signed(system, modes / values[:, None] ** 0.5)
+    )
+
+
+def buckling_modes(
+    a: ufl.Form,
+    g: ufl.Form,
+    *,
+    bcs: Sequence[fem.DirichletBC] | None = None,
+    count: int = 3,
+    petsc_options: dict[str, Any] | None = None,
+) -> tuple[np.ndarray, list[fem.Function]]:
+    """The smallest positive solutions of a(w, v) = factor g(w, v). Collective.
+
+    Args:
+        a: The stiffness form.
+        g: ``ufl.inner(N * ufl.grad(u), ufl.grad(v)) * ufl.dx``, for in-plane forces N that count
+            compression as positive. It may be indefinite, as under shear.
+        bcs: The supports. Their values are ignored.
+        count: How many modes. A repeated factor counts once for each of its modes.
+        petsc_options: For SLEPc's EPS, such as ``eps_max_it``.
+
+    Returns:
+        The ascending load factors, and the modes, each with a largest nodal deflection of 1.
+    """
+    from .._solvers.eigen import Pencil
+    from .._solvers.system import RIGID
+
+    pencil = Pencil(a, g, "g", bcs, count, petsc_options or {})
+    system = pencil.stiffness
+    if system.count_rigid_motions() > 0:
+        raise ValueError(RIGID)
+    pencil.factorise()
+    if (available := pencil.count_positive()) == 0:
+        raise ValueError(
+            "This load cannot cause buckling: g is nowhere compressive. Compression counts as "
+            "positive, so check its sign."
+        )
+    if available < count:
+        raise ValueError(
+            f"This load has only {available} buckling modes on this mesh. Ask for fewer, or refine "
+            "the mesh."
+        )
+    values, modes = pencil.solve()
+    pencil.release()
+    return 1 / values, pencil.functions(modes / _peaks(system, modes))
+
+
+def _signed(system: Any, modes: np.ndarray) -> np.ndarray:
+    return modes * np.sign(_peaks(system, modes))
+
+
+def _peaks(system: Any, modes: np.ndarray) -> np.ndarray:
+    """A column with each mode's largest nodal deflection, or largest DOF if it has none."""
+    translations = all_rigid_motions(system.V)[:, :: system.V.mesh.topology.dim + 1]
+    is_value = translations.sum(axis=1)
+
+    def largest(rows: np.ndarray) -> np.ndarray:
+        local = np.c_[rows.max(axis=1, initial=0), rows.min(axis=1, initial=0)]
+        extremes = np.hstack(system.comm.allgather(local))
+        return np.take_along_axis(extremes, np.abs(extremes).argmax(axis=1)[:, None], axis=1)
+
+    deflections, any_dof = largest(modes * is_value), largest(modes)
+    return np.where(np.abs(deflections) > 1e-12 * np.abs(any_dof), deflections, any_dof)

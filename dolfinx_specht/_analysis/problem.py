@@ -1,0 +1,217 @@
+"""Linear plate problems.
+
+PETSc is imported on first use, so that the package also works with a DOLFINx that lacks it.
+"""
+
+import logging
+from collections.abc import Sequence
+from copy import copy
+from typing import Any
+
+import numpy as np
+
+import ufl
+from dolfinx import fem
+
+from .._parallel import any_rank
+from .._supports.masks import checked_conditions
+
+logger = logging.getLogger("dolfinx_specht")
+
+_MOST_CORRECTIONS = 12
+_CORRECTION_RTOL = 1e-2  # a correction is small, so two digits of it go far
+_DIRECT_TOLERANCE = 1e-12
+_ACCEPTABLE_FLOOR = 1e-6
+
+
+class PlateProblem:
+    """The linear problem a(w, v) = L(v), like ``LinearProblem`` with defaults for plates.
+
+    Creating one is collective.
+
+    Args:
+        a: The bilinear form, on a plate space or any other, mixed ones included.
+        L: The linear form.
+        bcs: The supports.
+        solver: ``"direct"`` for MUMPS, ``"multigrid"`` for CG with spline multigrid, or ``"auto"``
+            for the one that is likely faster, with the direct one as a fall-back.
+        u: The Function that takes the solution. By default a new one.
+        refine: Whether to correct the solution with residuals assembled from the form. That removes
+            the round-off that grows as h^-4, and exposes a singular matrix.
+        petsc_options: They override all defaults, as do those in PETSc's database.
+        petsc_options_prefix: The prefix of the options in that database.
+        form_compiler_options: As for ``fem.form``.
+        jit_options: As for ``fem.form``.
+        entity_maps: As for ``fem.form``.
+
+    Attributes:
+        bcs: The supports. They may be changed between solves.
+    """
+
+    def __init__(
+        self,
+        a: ufl.Form,
+        L: ufl.Form,
+        *,
+        bcs: Sequence[fem.DirichletBC] | None = None,
+        solver: str = "auto",
+        u: fem.Function | None = None,
+        refine: bool = True,
+        petsc_options: dict[str, Any] | None = None,
+        petsc_options_prefix: str = "specht_",
+        form_compiler_options: dict[str, Any] | None = None,
+        jit_options: dict[str, Any] | None = None,
+        entity_maps: Any = None,
+    ):
+        from .._solvers.linear import LinearSolver
+        from .._solvers.system import System
+
+        self._system = system = System(
+            a,
+            form_compiler_options=form_compiler_options,
+            jit_options=jit_options,
+            entity_maps=entity_maps,
+        )
+        self._L, self._refine = self._compiled_load(L), refine
+        self.bcs = checked_conditions(system.V, bcs)
+        self._u = fem.Function(system.V, dtype=system.form.dtype) if u is None else u
+        if not isinstance(self._u, fem.Function) or self._u.function_space != system.V:
+            raise ValueError("u must be a Function on the space of the form.")
+        self._linear = LinearSolver(system, solver, petsc_options_prefix, dict(petsc_options or {}))
+        self._is_ready = False
+
+    @property
+    def a(self) -> fem.Form:
+        """The compiled bilinear form."""
+        return self._system.form
+
+    @property
+    def L(self) -> fem.Form:
+        """The compiled linear form."""
+        return self._L
+
+    @property
+    def A(self) -> Any:
+        """The PETSc matrix, which ``solve`` assembles."""
+        return copy(self._system.A)  # another handle, which may outlive the problem
+
+    @property
+    def solver(self) -> Any:
+        """The PETSc KSP. Its iteration count is that of the last solve, without the corrections."""
+        return copy(self._linear.ksp)
+
+    @property
+    def u(self) -> fem.Function:
+        """The solution."""
+        return self._u
+
+    def solve(self, L: ufl.Form | None = None) -> fem.Function:
+        """Solve with the present values of all coefficients and supports. Collective.
+
+        The matrix and its factors or multigrid levels are kept for as long as nothing in ``a``
+        changes, so further loads are cheap.
+
+        Args:
+            L: Another load, for this call only.
+
+        Returns:
+            The Function ``u``, which each call overwrites.
+
+        Raises:
+            ValueError: If the data is not finite, or the supports leave a rigid-body motion free.
+            RuntimeError: If the solver fails.
+        """
+        from .._solvers.system import RIGID, assembled_vector, free_petsc_objects
+
+        system = self._system
+        load = assembled_vector(self._L if L is None else self._compiled_load(L))
+        if system.assemble(self.bcs) or not self._is_ready:
+            self._is_ready = False
+            if system.count_rigid_motions() > 0:
+                raise ValueError(RIGID)
+            self._linear.matrix_changed()
+            self._is_ready = True
+
+        w = np.zeros(len(self.u.x.array), dtype=load.dtype)
+        for bc in checked_conditions(system.V, self.bcs):
+            bc.set(w)
+        w = w[: len(load)]
+        if any_rank(system.comm, ~np.isfinite(load) | ~np.isfinite(w)):
+            raise ValueError("The load or a support's value is not finite. Check their data.")
+
+        self._correct(w, load)
+        iterations = self.solver.getIterationNumber()
+        if self._refine:
+            self._correct_to_round_off(w, load)
+            self.solver.setIterationNumber(iterations)
+        self.u.x.array[: len(w)] = w
+        self.u.x.scatter_forward()
+        free_petsc_objects(system.comm)
+        return self.u
+
+    def _compiled_load(self, L: ufl.Form) -> fem.Form:
+        from .._solvers.system import form_space
+
+        V = self._system.V
+        if isinstance(L, ufl.Form) and not L.arguments() and _is_zero(L):
+            L = ufl.ZeroBaseForm((ufl.TestFunction(V),))
+        if form_space(L, 1, "L") != V:
+            raise ValueError("The test functions of a and L must be on the same space.")
+        return self._system.compile(L)
+
+    def _correct(self, w: np.ndarray, load: np.ndarray, rtol: float | None = None) -> float:
+        """Add the solution for the residual to w, and return its size relative to w."""
+        system = self._system
+        x, b = system.A.createVecs()
+        residual = load - system.action(w) if any_rank(system.comm, w) else load
+        b.array[:] = system.is_free * residual
+        self._linear.solve(b, x, rtol)
+        w += system.is_free * x.array
+        change = x.norm()
+        return change and change / np.sqrt(system.comm.allreduce(np.vdot(w, w).real))
+
+    def _correct_to_round_off(self, w: np.ndarray, load: np.ndarray) -> None:
+        from .._solvers.system import RIGID
+
+        previous = 1.0
+        for _ in range(_MOST_CORRECTIONS):
+            change = self._correct(w, load, _CORRECTION_RTOL)
+            logger.info("Refinement changed the solution by %.1e", change)
+            is_exact = self.solver.getType() == "preonly"
+            contraction = max(change / previous, 0 if is_exact else _CORRECTION_RTOL)
+            if change * contraction <= (_DIRECT_TOLERANCE if is_exact else self.solver.rtol):
+                return
+            if contraction > 0.5:
+                break
+            previous = change
+        if change > _ACCEPTABLE_FLOOR:
+            raise RuntimeError(
+                f"The solution is still uncertain by {change:.0e} after refinement. The matrix is "
+                f"singular or too ill-conditioned. The usual cause is this: {RIGID}"
+            )
+
+
+def use_multigrid(
+    solver: Any, V: fem.FunctionSpace, bcs: Sequence[fem.DirichletBC] | None = None
+) -> None:
+    """Make spline multigrid the preconditioner of your own solver. Collective.
+
+    It follows the solver's matrix as that changes. PETSc's ``mg_`` options override its defaults.
+
+    Args:
+        solver: A PETSc KSP or SNES. A KSP of type ``preonly`` becomes GMRES.
+        V: The space of the matrix: a scalar plate space in two dimensions.
+        bcs: The supports with which the matrix is assembled.
+    """
+    from petsc4py import PETSc
+
+    from .._solvers.multigrid.cycle import attach_multigrid
+
+    if not isinstance(solver, PETSc.KSP | PETSc.SNES):
+        raise TypeError(f"Expected a PETSc KSP or SNES, not {type(solver).__name__}.")
+    attach_multigrid(solver.getKSP() if isinstance(solver, PETSc.SNES) else solver, V, bcs)
+
+
+def _is_zero(form: ufl.Form) -> bool:
+    """UFL drops the test function from a product with zero."""
+    return all(isinstance(i.integrand(), ufl.classes.Zero) for i in form.integrals())

@@ -1,0 +1,129 @@
+"""What the supports exert on the plate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import numpy.typing as npt
+
+import ufl
+from dolfinx import fem
+
+from .._fields.dofs import cell_dofs, dof_vector, num_owned_dofs
+from .._fields.stencils import owned_stencils
+from .._mechanics.rigid import plate_components, rigid_motions
+from .._mesh.cells import bounding_box, num_owned_cells
+from .._parallel import errors_shared, sum_over_ranks, sum_shared_entries
+from .._supports.masks import checked_conditions, fixed_mask
+from .._supports.weak import MARK
+
+_LARGEST_IMBALANCE = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Reaction:
+    """The action of one support on the plate, the same on every rank.
+
+    Attributes:
+        force: The total force, positive in the direction of the deflection.
+        moment: Its first moments about the origin: the work on the deflections x and y.
+        points: The support's nodes, of shape (n, gdim).
+        forces: The force at each.
+    """
+
+    force: float
+    moment: np.ndarray
+    points: np.ndarray
+    forces: np.ndarray
+
+    def force_at(self, point: npt.ArrayLike) -> float:
+        """The force at one node: a column's, or at a corner the corner force."""
+        distances = np.linalg.norm(self.points - np.ravel(point)[: self.points.shape[1]], axis=1)
+        is_there = distances <= 1e-9 * np.abs(self.points).max(initial=0)
+        if not is_there.any():
+            raise ValueError(f"This support holds no vertex at {point!r}. See its points.")
+        return self.forces[is_there].sum()
+
+
+def reactions(F: ufl.Form, bcs: Sequence[fem.DirichletBC]) -> list[Reaction]:
+    """The reaction of each support, from the residual, so that they balance the load. Collective.
+
+    Supports that fix the same DOF share its force equally. The terms of ``weak_support`` count
+    towards the strong condition beside them.
+
+    Args:
+        F: The residual at the solution w: ``ufl.action(a, w) - L``, or a nonlinear one.
+        bcs: All supports of the plate.
+    """
+    if not isinstance(F, ufl.Form) or len(F.arguments()) != 1:
+        raise TypeError("reactions takes the residual, a linear form such as ufl.action(a, w) - L.")
+    V = F.arguments()[0].ufl_function_space()
+    comm, count, dim = V.mesh.comm, num_owned_dofs(V), V.mesh.topology.dim
+    components = list(plate_components(V))
+    if len(components) != 1:
+        raise ValueError("reactions needs a space with exactly one scalar dolfinx_specht part.")
+    with errors_shared(comm):
+        bcs = checked_conditions(V, bcs)
+        if not all(components[0]._cpp_object.contains(bc.function_space) for bc in bcs):
+            raise ValueError("Pass only the supports of the deflection.")
+
+    plain = ufl.Form([i for i in F.integrals() if MARK not in i.metadata()])
+    dtype = np.result_type(V.mesh.geometry.x.dtype, *(f.dtype for f in F.coefficients()))
+    residual = sum_shared_entries(fem.assemble_vector(fem.form(plain, dtype=dtype)))[:count]
+    shares = _shares(V, bcs, spread=len(plain.integrals()) < len(F.integrals()))[:, :count]
+
+    stencils, centre = list(owned_stencils(components[0])), bounding_box(V.mesh).mean(axis=0)
+    motions, x = rigid_motions(stencils, count, centre), np.zeros((count, dim))
+    for batch in stencils:
+        x[batch.dofs] = batch.x.T
+    work = residual[:, np.newaxis] * motions
+    _check_balance(V, plain, dtype, work, motions, ~shares.any(axis=0))
+
+    results = []
+    for share in shares:
+        force, *moment = sum_over_ranks(comm, share @ work)
+        is_node = (share > 0) & (motions[:, 0] != 0)
+        points = np.vstack(comm.allgather(x[is_node]))
+        forces = np.concatenate(comm.allgather((share * work[:, 0])[is_node]))
+        order = np.lexsort(points.T[::-1])
+        results.append(Reaction(force, moment + force * centre, points[order], forces[order]))
+    return results
+
+
+def _shares(V: fem.FunctionSpace, bcs: list[fem.DirichletBC], *, spread: bool) -> np.ndarray:
+    """Each support's part of each DOF. Weak terms ``spread`` a force over the cells beside it."""
+    size, owned = len(dof_vector(V).array), cell_dofs(V, np.arange(num_owned_cells(V.mesh)))
+    weights = np.array([fixed_mask(V, [bc]) for bc in bcs], dtype=float).reshape(len(bcs), size)
+    is_free = ~weights.any(axis=0)
+    for row in weights if spread else ():
+        nearby = dof_vector(V)
+        np.add.at(nearby.array, owned, row[owned].sum(axis=1, keepdims=True))
+        row += is_free * sum_shared_entries(nearby)
+    return weights / np.maximum(weights.sum(axis=0), 1)
+
+
+def _check_balance(
+    V: fem.FunctionSpace,
+    F: ufl.Form,
+    dtype: np.dtype,
+    work: np.ndarray,
+    motions: np.ndarray,
+    is_free: np.ndarray,
+) -> None:
+    """Raise ValueError if the DOFs that no support holds carry a force."""
+    comm, units = V.mesh.comm, np.r_[1, 1 / np.ptp(bounding_box(V.mesh), axis=0)]
+    left, size = (
+        sum_over_ranks(comm, part.sum(axis=0) * units) for part in (work[is_free], np.abs(work))
+    )
+    if np.abs(left).max() <= _LARGEST_IMBALANCE * size.max():
+        return
+    # Where the supports carry nothing, the residual is all round-off. The load then sets the scale.
+    zeros = {f: fem.Function(V, dtype=dtype) for f in F.coefficients() if f.function_space == V}
+    unloaded = ufl.replace(F, zeros)
+    load = sum_shared_entries(fem.assemble_vector(fem.form(unloaded, dtype=dtype)))[: len(work)]
+    size = sum_over_ranks(comm, np.abs(load) @ np.abs(motions) * units)
+    if not np.abs(left).max() <= _LARGEST_IMBALANCE * size.max():
+        raise ValueError(
+            "The residual is not zero away from these supports. Solve the problem first, pass all "
+            "its supports, and give each weak_support its strong condition."
+        )

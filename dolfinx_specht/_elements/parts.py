@@ -1,0 +1,26 @@
+"""The plate elements that a UFL expression draws on."""
+
+from typing import Any
+
+import ufl
+import ufl.classes as nodes
+
+from .composite import plate_parts, unmixed_parts
+from .ufl_elements import PlateElement
+
+
+def plate_elements(expr: Any) -> set[PlateElement]:
+    """Those of its functions; of a mixed function, only those of the components that it picks."""
+    if isinstance(expr, nodes.FormArgument):
+        return set(plate_parts(expr.ufl_element()))
+    if isinstance(expr, nodes.Indexed):
+        function, (index, *_) = expr.ufl_operands
+        is_mixed = isinstance(function, nodes.FormArgument) and function.ufl_element().is_mixed
+        if is_mixed and isinstance(index, nodes.FixedIndex):
+            domain = function.ufl_function_space().ufl_domain()
+            parts = unmixed_parts(function.ufl_element())
+            by_component = [
+                p for p in parts for _ in range(ufl.FunctionSpace(domain, p).value_size)
+            ]
+            return set(plate_parts(by_component[int(index)]))
+    return set().union(*map(plate_elements, expr.ufl_operands))

@@ -1,0 +1,1 @@
+"""Materials, forms, loads and enrichment."""

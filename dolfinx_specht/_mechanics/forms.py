@@ -1,0 +1,116 @@
+"""Kirchhoff plate mechanics in UFL."""
+
+import warnings
+from typing import Any
+
+import ufl
+
+from .._elements.parts import plate_elements
+from .material import is_matrix, poisson_ratio, rigidity
+
+
+def bending_form(
+    u: Any, v: Any, *, D: Any = 1.0, nu: Any = 0.3, dx: ufl.Measure = ufl.dx
+) -> ufl.Form:
+    """The integral of D ((1 - nu) hess(u) : hess(v) + nu lap(u) lap(v)), cell by cell.
+
+    Args:
+        u: The deflection: a trial function, Function or scalar expression.
+        v: The test function, or any other scalar expression.
+        D: Flexural rigidity, a number or UFL. Or an anisotropic stiffness: the 3 x 3 matrix that
+            gives -(M_xx, M_yy, M_xy) from (w_xx, w_yy, 2 w_xy), which includes nu.
+        nu: Poisson's ratio, a number or UFL.
+        dx: The measure.
+    """
+    form = ufl.inner(-moments(u, D=D, nu=nu), _hessian(v)) * dx
+    for warning in {plate.definition.warning for plate in plate_elements(u)} - {""}:
+        warnings.warn(warning, stacklevel=2)
+    return form
+
+
+def trunc_form(
+    u: Any, v: Any, *, D: Any = 1.0, nu: Any = 0.3, dx: ufl.Measure = ufl.dx
+) -> ufl.Form:
+    """The TRUNC form, which converges on any mesh of Zienkiewicz triangles.
+
+    It is ``bending_form`` without the terms that couple a function's quadratic interpolant, at the
+    vertices and midpoints, with the cubic remainder.
+
+    Args:
+        u: The deflection: a trial function, Function or component, on a Zienkiewicz space.
+        v: The test function, likewise.
+        D: As for ``bending_form``.
+        nu: Poisson's ratio, a number or UFL.
+        dx: A measure of cells.
+    """
+    parts = zip(_truncated_hessians(u), _truncated_hessians(v), strict=True)
+    return sum(ufl.inner(_stresses(of_u, D, nu), of_v) for of_u, of_v in parts) * dx
+
+
+def moments(w: Any, *, D: Any = 1.0, nu: Any = 0.3) -> Any:
+    """The tensor of moments per unit length, with M_xx = -D (w_xx + nu w_yy).
+
+    Args:
+        w: The deflection.
+        D: As for ``bending_form``.
+        nu: Poisson's ratio, a number or UFL.
+    """
+    return -_stresses(_hessian(w), D, nu)
+
+
+def shear_forces(w: Any, *, D: Any = 1.0, nu: Any = 0.3) -> Any:
+    """The shear forces per unit length Q = div M, cell by cell; -D grad(lap w) for constant D, nu.
+
+    These third derivatives converge one order more slowly than the moments: at first order on the
+    quadratic Specht triangle, and not at all on Specht's.
+
+    Args:
+        w: The deflection.
+        D: As for ``bending_form``.
+        nu: Poisson's ratio, a number or UFL.
+    """
+    return ufl.div(moments(w, D=D, nu=nu))
+
+
+def _stresses(hessian: Any, D: Any, nu: Any) -> Any:
+    dim = hessian.ufl_shape[0]
+    D, nu = rigidity(D), poisson_ratio(nu, dim)
+    if is_matrix(D):
+        if dim != 2 or not (isinstance(nu, float) and nu == 0.3):
+            raise ValueError("A 3 x 3 D is for two dimensions and includes nu. Leave nu out.")
+        xx, yy, xy = D * ufl.as_vector([hessian[0, 0], hessian[1, 1], 2 * hessian[0, 1]])
+        return ufl.as_matrix([[xx, xy], [xy, yy]])
+    return D * ((1 - nu) * hessian + nu * ufl.tr(hessian) * ufl.Identity(dim))
+
+
+def _truncated_hessians(w: Any) -> tuple[Any, Any]:
+    """The Hessians of the quadratic part of w, and of the cubic remainder."""
+    hessian = _hessian(w)
+    if {plate.name for plate in plate_elements(w)} != {"Zienkiewicz"}:
+        raise ValueError(
+            "trunc_form needs functions on a Zienkiewicz space. With other elements use "
+            "bending_form."
+        )
+    domain = ufl.domain.extract_unique_domain(w)
+    K, third = ufl.JacobianInverse(domain), ufl.grad(hessian)
+    gradients = [-K[0, :] - K[1, :], K[0, :], K[1, :]]  # of the barycentric coordinates
+    vertices = [ufl.classes.CellVertices(domain)[i, :] for i in range(3)]
+    # The remainder combines the functions l_i l_j (l_i - l_j). Along its own edge each has the
+    # third derivative 12, and the other two vanish. Its Hessian is expanded about the centroid.
+    cubic = ufl.dot(third, ufl.SpatialCoordinate(domain) - sum(vertices[1:], vertices[0]) / 3)
+    for i, j in ((0, 1), (1, 2), (2, 0)):
+        edge = vertices[j] - vertices[i]
+        amount = ufl.dot(ufl.dot(ufl.dot(third, edge), edge), edge) / 12
+        first, second = (ufl.outer(gradients[k], gradients[k]) for k in (i, j))
+        cubic += 2 / 3 * amount * (first - second)
+    return hessian - cubic, cubic
+
+
+def _hessian(w: Any) -> Any:
+    if not isinstance(w, ufl.core.expr.Expr):
+        raise TypeError(f"The deflection must be a Function or UFL, not {type(w).__name__}.")
+    if w.ufl_shape != ():
+        raise ValueError(
+            f"The deflection must be a scalar, but has shape {w.ufl_shape}. Pass one component."
+        )
+    return ufl.grad(ufl.grad(w))

@@ -1,0 +1,1 @@
+"""Cells, facets, checks and point location."""

@@ -1,0 +1,173 @@
+"""The geometry and DOF indices of a batch of cells."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from mpi4py import MPI
+
+import numpy as np
+
+import basix
+import ufl
+from dolfinx import mesh
+
+from .._elements.frame import AXIS_ENDS, TRIANGLE, Cell, Frame
+from .._elements.spaces import barycentric, jets_from_table
+
+_BATCH = 4096  # cells at a time, which bounds the memory of all intermediate arrays
+_cell_nodes: WeakKeyDictionary[mesh.Geometry, np.ndarray] = WeakKeyDictionary()
+
+
+def batches(count: int) -> Iterator[slice]:
+    """Slices that cover ``range(count)``."""
+    return (slice(start, start + _BATCH) for start in range(0, count, _BATCH))
+
+
+def num_owned_cells(msh: mesh.Mesh) -> int:
+    """The cells that this rank owns come first in its numbering; this is their number."""
+    return msh.topology.index_map(msh.topology.dim).size_local
+
+
+def bounding_box(msh: mesh.Mesh) -> np.ndarray:
+    """The least and the greatest coordinates of the whole mesh, as two rows. Collective."""
+    x = msh.geometry.x[:, : msh.topology.dim].astype(np.float64, order="F")
+    bounds = np.array([x.min(axis=0, initial=np.inf), -x.max(axis=0, initial=-np.inf)])
+    msh.comm.Allreduce(MPI.IN_PLACE, bounds, op=MPI.MIN)
+    return bounds * [[1], [-1]]
+
+
+def cell_nodes(msh: mesh.Mesh) -> np.ndarray:
+    """The geometry's dofmap. DOLFINx copies it at each access, a quadratic cost over batches."""
+    if msh.geometry not in _cell_nodes:
+        _cell_nodes[msh.geometry] = msh.geometry.dofmaps[0]
+    return _cell_nodes[msh.geometry]
+
+
+def all_cells(msh: mesh.Mesh) -> np.ndarray:
+    """Indices of the owned and ghost cells."""
+    return np.arange(len(cell_nodes(msh)), dtype=np.int32)
+
+
+def checked_indices(indices: Any, count: int, name: str) -> np.ndarray:
+    """Mesh entity indices as a flat array, or ValueError if they are not such."""
+    array = np.asarray(indices)
+    if array.size > 0 and (array.dtype.kind not in "iu" or array.ndim > 1):
+        raise ValueError(
+            f"The {name} must be a flat array of integer indices, such as the result of "
+            "MeshTags.find or dolfinx.mesh.locate_entities."
+        )
+    if array.size > 0 and not 0 <= array.min() <= array.max() < count:
+        raise ValueError(
+            f"The indices of the {name} are out of range: they run from {array.min()} to "
+            f"{array.max()}, but this rank has {count} {name}. Pass each rank's local indices."
+        )
+    return array.astype(np.int32).ravel()
+
+
+def mesh_of(expr: Any) -> mesh.Mesh:
+    """The one mesh on which a UFL expression lives."""
+    domains = ufl.domain.extract_domains(expr)
+    if len(domains) != 1 or domains[0].ufl_cargo() is None:
+        raise ValueError(
+            f"The expression must live on exactly one DOLFINx mesh; it has {len(domains)} UFL "
+            "domains. Interpolate its functions onto a common mesh first."
+        )
+    return mesh.Mesh(domains[0].ufl_cargo(), domains[0])
+
+
+class Cells:
+    """Triangles or boxes with a constant Jacobian, in double precision whatever the mesh's type."""
+
+    def __init__(self, msh: mesh.Mesh, indices: np.ndarray):
+        self.indices, self.type, self.dim = indices, msh.basix_cell(), msh.topology.dim
+        corners = msh.geometry.x.take(cell_nodes(msh).take(indices, axis=0), axis=0)
+        # By cell, vertex and axis. NumPy is many times faster if the long axis is contiguous.
+        self.vertices = corners[..., : self.dim].astype(np.float64, order="F")
+        self.epsilon = np.finfo(msh.geometry.x.dtype).eps
+
+    @cached_property
+    def frame(self) -> Frame:
+        """The DOF directions, with one entry for each cell."""
+        return Frame(self.type, self.vertices.transpose(1, 2, 0))
+
+    @cached_property
+    def jacobian(self) -> np.ndarray:
+        """Indexed by cell, physical axis and reference axis."""
+        return (self.vertices[:, AXIS_ENDS[: self.dim]] - self.vertices[:, :1]).transpose(0, 2, 1)
+
+    @cached_property
+    def inverse_jacobian(self) -> np.ndarray:
+        """Indexed by cell, reference axis and physical axis."""
+        return np.linalg.inv(self.jacobian)
+
+    @cached_property
+    def scale(self) -> np.ndarray:
+        """The magnitude of the Jacobian's determinant."""
+        J = self.jacobian
+        if self.dim == 2:  # many times faster than LAPACK
+            return np.abs(J[:, 0, 0] * J[:, 1, 1] - J[:, 0, 1] * J[:, 1, 0])
+        return np.abs(np.linalg.det(J))
+
+    @cached_property
+    def edge_vectors(self) -> np.ndarray:
+        """Indexed by cell, edge and axis."""
+        starts, ends = np.transpose(basix.topology(self.type)[1])
+        return self.vertices[:, ends] - self.vertices[:, starts]
+
+    @cached_property
+    def edge_lengths(self) -> np.ndarray:
+        """Indexed by cell and edge."""
+        return np.linalg.norm(self.edge_vectors, axis=2)
+
+    @cached_property
+    def size(self) -> np.ndarray:
+        """The length of the longest edge."""
+        return self.edge_lengths.max(axis=1)
+
+    @cached_property
+    def resolution(self) -> np.ndarray:
+        """The distance below which positions in the cell count as equal."""
+        magnitude = np.abs(self.vertices).max(axis=(1, 2))
+        return 1e-10 * self.size + 4 * self.epsilon * magnitude
+
+    def push_forward(self, X: np.ndarray) -> np.ndarray:
+        """Physical coordinates of reference points, exact at the vertices."""
+        return vertex_weights(self.type, X) @ self.vertices
+
+    def pull_back(self, x: np.ndarray) -> np.ndarray:
+        """Reference coordinates of one physical point for each cell, given with any padding."""
+        return np.einsum(
+            "cij,cj->ci", self.inverse_jacobian, x[:, : self.dim] - self.vertices[:, 0]
+        )
+
+    def depth(self, X: np.ndarray) -> np.ndarray:
+        """How far one reference point for each cell lies from the nearest facet, inwards."""
+        normals = basix.cell.facet_outward_normals(self.type)
+        corners = basix.geometry(self.type)[[f[0] for f in basix.topology(self.type)[-2]]]
+        heights = np.sum(normals * corners, axis=1) - X @ normals.T
+        return np.min(heights / np.linalg.norm(normals @ self.inverse_jacobian, axis=2), axis=1)
+
+    def physical_jets(self, table: np.ndarray, order: int) -> list[np.ndarray]:
+        """Physical derivatives by order, each indexed by cell, point, function and axes.
+
+        Args:
+            table: Reference derivatives, indexed by derivative, cell, point and function. The
+                cells' axis has length 1 if they share the functions.
+            order: The highest derivative wanted.
+        """
+        table = np.broadcast_to(table, (len(table), len(self.indices), *table.shape[2:]))
+        jets = jets_from_table(table, order, self.dim)
+        for k in range(order + 1):
+            for _ in range(k):
+                jets[k] = np.einsum("cpvr...,cri->cpv...i", jets[k], self.inverse_jacobian)
+        return jets
+
+
+def vertex_weights(cell: Cell, X: np.ndarray) -> np.ndarray:
+    """The linear or multilinear function of each vertex at reference points, on the last axis."""
+    if cell == TRIANGLE:
+        return barycentric(X)
+    X = X[..., np.newaxis, :]
+    return np.where(basix.geometry(cell) == 1, X, 1 - X).prod(axis=-1)

@@ -1,0 +1,108 @@
+"""Points that a user gives, the data at them, and the cells that hold them."""
+
+from typing import Any, NamedTuple
+
+from mpi4py import MPI
+
+import numpy as np
+import numpy.typing as npt
+
+import ufl
+from dolfinx import geometry, mesh
+
+from .._parallel import errors_shared, require_same_on_all_ranks, sum_over_ranks
+from .cells import Cells, batches, num_owned_cells
+from .checks import check_mesh
+
+
+class Hits(NamedTuple):
+    """Every pair of a point and an owned cell that holds it.
+
+    Attributes:
+        x: All points, of shape (n, gdim).
+        points: The index of each pair's point.
+        cells: The index of each pair's cell.
+        X: The point's reference coordinates in that cell.
+        shares: One over the number of cells, on all ranks, that hold the point.
+    """
+
+    x: np.ndarray
+    points: np.ndarray
+    cells: np.ndarray
+    X: np.ndarray
+    shares: np.ndarray
+
+
+def locate(msh: mesh.Mesh, points: npt.ArrayLike) -> Hits:
+    """Locate points that every rank passes alike, or raise ValueError. Collective."""
+    with errors_shared(msh.comm):
+        check_mesh(msh)
+        x = _coordinates(points, msh.topology.dim)
+    require_same_on_all_ranks(msh.comm, x, "points")
+
+    point_indices, cell_indices = _candidates(msh, x)
+    cells = Cells(msh, cell_indices)
+    X = cells.pull_back(x[point_indices])
+    inside = cells.depth(X) >= -cells.resolution
+    point_indices = point_indices[inside]
+
+    counts = sum_over_ranks(msh.comm, np.bincount(point_indices, minlength=len(x)))
+    if (missing := np.flatnonzero(counts == 0)).size > 0:
+        raise ValueError(
+            f"The point {tuple(x[missing[0]].tolist())} lies outside the mesh ({len(missing)} of "
+            f"{len(x)} points do). Note that the mesh of a curved plate ends at its chords."
+        )
+    return Hits(x, point_indices, cell_indices[inside], X[inside], 1 / counts[point_indices])
+
+
+def values_at_points(
+    comm: MPI.Comm, values: Any, count: int, shape: tuple[int, ...], name: str
+) -> np.ndarray:
+    """One checked value for each point, from one for each or one for all. Collective."""
+    with errors_shared(comm):
+        # NumPy would freeze a fem.Constant at its present value.
+        entries = values if isinstance(values, list | tuple) else [values]
+        if any(isinstance(entry, ufl.core.expr.Expr) for entry in entries):
+            raise TypeError(
+                f"The {name} must be numbers, not UFL. Multiply the whole form by a fem.Constant "
+                "to vary a load."
+            )
+        array = np.asarray(values)
+        if array.dtype.kind not in "iufc" or not np.isfinite(array).all():
+            raise ValueError(f"The {name} must be finite numbers.")
+        if array.shape not in (shape, (count, *shape)):
+            raise ValueError(
+                f"For {count} points the {name} must have shape {(count, *shape)}, not "
+                f"{array.shape}."
+            )
+    array = np.broadcast_to(array, (count, *shape))
+    require_same_on_all_ranks(comm, array, name)
+    return array
+
+
+def _coordinates(points: npt.ArrayLike, dim: int) -> np.ndarray:
+    """Points as an array of shape (n, dim). On a line, a flat array lists positions."""
+    x = np.asarray(points)
+    x = x.reshape(-1, dim) if x.size == 0 or (dim == 1 and x.ndim < 2) else np.atleast_2d(x)
+    if x.ndim != 2 or x.shape[1] not in (dim, 3) or x.dtype.kind not in "iuf":
+        raise ValueError(
+            f"The points must be real, of shape (n, {dim}) or (n, 3); got {x.dtype}, shape "
+            f"{x.shape}."
+        )
+    if not np.isfinite(x).all():
+        raise ValueError("The points must have finite coordinates.")
+    if x[:, dim:].any():
+        raise ValueError(f"A point lies outside the mesh: only {dim} coordinates may be nonzero.")
+    return x[:, :dim].astype(np.float64)
+
+
+def _candidates(msh: mesh.Mesh, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of a point and an owned cell whose bounding box holds it."""
+    owned = np.arange(num_owned_cells(msh), dtype=np.int32)
+    padding = max((Cells(msh, owned[b]).resolution.max() for b in batches(len(owned))), default=0)
+    tree = geometry.bb_tree(msh, msh.topology.dim, padding=2 * padding, entities=owned)
+    if len(owned) == 0 or len(x) == 0:
+        return owned[:0], owned[:0]
+    in_space = np.pad(x, [(0, 0), (0, 3 - x.shape[1])]).astype(msh.geometry.x.dtype)
+    boxes = geometry.compute_collisions_points(tree, in_space)
+    return np.repeat(np.arange(len(x)), np.diff(boxes.offsets)), boxes.array.copy()

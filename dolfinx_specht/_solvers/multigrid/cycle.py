@@ -1,0 +1,92 @@
+"""Spline multigrid on PETSc's PCMG."""
+
+import logging
+from typing import Any
+
+from petsc4py import PETSc
+
+import numpy as np
+
+from dolfinx import fem
+
+from ..._fields.dofs import num_owned_dofs
+from ..._fields.interpolation import is_scalar_plate
+from ..._parallel import errors_shared
+from ..._supports.masks import checked_conditions, fixed_mask
+from ..options import Options, given_option, options_in_force
+from .level_solvers import EntityJacobi, ShiftedFactor
+from .prolongations import prolongations
+
+logger = logging.getLogger("dolfinx_specht")
+
+_CYCLE = {
+    "pc_type": "mg",
+    "pc_mg_galerkin": "both",
+    # The coarse splines do not vanish on the supports, and one visit would not make up for that.
+    "pc_mg_cycle_type": "w",
+}
+_SMOOTHER = {"mg_levels_ksp_type": "chebyshev", "mg_levels_ksp_max_it": 3}
+_ESTIMATED = {"mg_levels_ksp_chebyshev_esteig": "0,0.03,0,1.15", "mg_levels_esteig_ksp_type": "cg"}
+# The splines' diagonal spans so many orders that an estimate can miss the largest eigenvalue.
+# Dividing by the rows' absolute sums bounds it by 1.
+_BOUNDED = {
+    "mg_levels_ksp_max_it": 2,
+    "mg_levels_pc_type": "jacobi",
+    "mg_levels_pc_jacobi_type": "rowl1",
+    "mg_levels_ksp_chebyshev_eigenvalues": "0.1,1",
+}
+
+
+def has_multigrid(V: fem.FunctionSpace) -> bool:
+    """Whether the preconditioner serves this space."""
+    return is_scalar_plate(V) and V.mesh.topology.dim == 2
+
+
+def require_multigrid(V: fem.FunctionSpace) -> None:
+    """Raise ValueError unless it does."""
+    if not isinstance(V, fem.FunctionSpace) or not has_multigrid(V):
+        raise ValueError(
+            "Spline multigrid needs a scalar dolfinx_specht space in two dimensions, and not a "
+            "subspace. Use a direct solver."
+        )
+
+
+def attach_multigrid(ksp: PETSc.KSP, V: fem.FunctionSpace, bcs: Any) -> None:
+    """Give a KSP the preconditioner, for good. Collective."""
+    require_multigrid(V)
+    with errors_shared(V.mesh.comm):
+        bcs = checked_conditions(V, bcs)
+    if ksp.getType() == "preonly":  # one cycle alone is no solution
+        ksp.setType("gmres")
+    set_levels(ksp.getPC(), V, ~fixed_mask(V, bcs)[: num_owned_dofs(V)])
+    read_options(ksp.getPC(), {"pc_type": "mg"})
+
+
+def read_options(pc: PETSc.PC, given: Options) -> None:
+    """Configure the cycle and its smoothers now. PETSc would leave the latter until set-up."""
+    prefix = pc.getOptionsPrefix() or ""
+    with options_in_force(prefix, _CYCLE, given):
+        pc.setFromOptions()
+    is_jacobi = given_option(prefix, given, "mg_levels_pc_type") in (None, "jacobi")
+    for level in range(1, count := pc.getMGLevels()):
+        bounds = _BOUNDED if is_jacobi and level < count - 1 else _ESTIMATED
+        with options_in_force(prefix, _SMOOTHER | bounds, given):
+            pc.getMGSmoother(level).setFromOptions()
+    if given_option(prefix, given, "pc_mg_cycle_type") is None:
+        # The finest splines are costly, and a second visit to them saves at most one iteration.
+        pc.setMGCycleTypeOnLevel(count - 1, pc.MGCycleType.V)
+
+
+def set_levels(pc: PETSc.PC, V: fem.FunctionSpace, is_free: np.ndarray) -> None:
+    """Make a preconditioner a PCMG with the spline spaces as its levels. Collective."""
+    matrices = prolongations(V, is_free)
+    logger.info("Spline multigrid with %s unknowns", [matrix.size[1] for matrix in matrices])
+    pc.setType("none")  # forgets any earlier levels
+    pc.setType("mg")
+    pc.setMGLevels(len(matrices) + 1)
+    for level, matrix in enumerate(reversed(matrices), start=1):
+        pc.setMGInterpolation(level, matrix)
+    pc.getMGCoarseSolve().setType("preonly")
+    for level, context in ((0, ShiftedFactor()), (len(matrices), EntityJacobi(V))):
+        pc.getMGSmoother(level).getPC().setType("python")
+        pc.getMGSmoother(level).getPC().setPythonContext(context)

@@ -1,0 +1,93 @@
+"""The transfers of spline multigrid: from splines to a plate space, and between spline spaces."""
+
+from petsc4py import PETSc
+
+import numpy as np
+
+from dolfinx import fem, mesh
+
+from ..._fields.stencils import Stencils, owned_stencils
+from ..._mesh.cells import Cells, all_cells, bounding_box, cell_nodes
+from ..._parallel import any_rank, mean_over_ranks
+from .spline_tree import BITS, FINEST_LEVEL, SplineTree
+
+_COARSEST = 3000  # unknowns at most, for the direct solver
+_SWEEPS = 2
+_ON_KNOT = 1e-9  # of the spacing
+# In cell sizes. Unless the vertices lie on knots, the splines' matrix is nearly twice as dense, and
+# fewer splines save more time than the further iterations take.
+_OFF_KNOTS_SPACING = 1.25
+
+
+def prolongations(V: fem.FunctionSpace, is_free: np.ndarray) -> list[PETSc.Mat]:
+    """The matrices from the finest to the coarsest. Collective.
+
+    Args:
+        V: A scalar plate space in two dimensions.
+        is_free: For each of its owned DOFs, whether no support fixes it.
+    """
+    origin, width, cell_levels = _grids(V.mesh)
+    count, rows = is_free.sum(), np.cumsum(is_free) - 1
+    levels, grid_cells = np.empty(count, dtype=np.int64), np.empty((count, 2), dtype=np.int64)
+    weights, reads = np.empty((count, 9)), np.empty(count, dtype=BITS.dtype)
+    for batch in owned_stencils(V, is_free):
+        here, level = rows[batch.dofs], cell_levels[batch.cells]
+        density = np.ldexp(1 / width, level)
+        position = _snapped((batch.x - origin) * density)
+        cell = position.astype(np.int64)
+        applied = _applied(batch, position - cell, density)
+        levels[here], grid_cells[here], weights[here] = level, cell.T, applied.T
+        reads[here] = np.sum(BITS[:, np.newaxis] * (applied != 0), axis=0)
+
+    lengths = np.zeros(len(is_free), dtype=int)
+    lengths[is_free] = 9 * (is_used := reads > 0)
+    if not is_used.all():  # some DOFs vanish on all quadratics
+        levels, grid_cells, weights, reads = (
+            a[is_used] for a in (levels, grid_cells, weights, reads)
+        )
+    tree = SplineTree(V.mesh.comm, levels, grid_cells, reads)
+    matrices = [tree.matrix(0, lengths, tree.under, weights)]
+    for space in range(1, len(tree.sizes)):
+        if tree.sizes[space - 1] <= _COARSEST or tree.sizes[space] > 0.6 * tree.sizes[space - 1]:
+            break
+        matrices.append(tree.prolongation(space))
+    return matrices
+
+
+def _grids(msh: mesh.Mesh) -> tuple[np.ndarray, float, np.ndarray]:
+    """The corner and width of a square around the mesh, and the level for each cell. Collective."""
+    comm, nodes, (lower, upper) = msh.comm, cell_nodes(msh), bounding_box(msh)
+    sizes = np.log2(Cells(msh, all_cells(msh)).scale) / 2
+    spacing = 2 ** mean_over_ranks(comm, sizes)
+    # Spreading the small sizes gives each level room for its splines, however steep the grading.
+    for _ in range(_SWEEPS):
+        at_nodes = np.full(len(msh.geometry.x), np.inf)
+        np.minimum.at(at_nodes, nodes.ravel(), sizes.repeat(nodes.shape[1]))
+        sizes = at_nodes[nodes.T].mean(axis=0)
+
+    finer = mean_over_ranks(comm, sizes) - sizes
+    if any_rank(comm, _snapped((msh.geometry.x[:, :2] - lower) / spacing) % 1):
+        # Rounding to a level leaves some cells up to half a level short.
+        spacing *= _OFF_KNOTS_SPACING / 2 ** min(mean_over_ranks(comm, finer**2) ** 0.5, 0.5)
+    typical_level = np.ceil(np.log2(np.max(upper - lower) / spacing + 1))
+    levels = np.clip(np.rint(typical_level + finer), 0, FINEST_LEVEL)
+    return lower[:, np.newaxis], spacing * 2**typical_level, levels.astype(np.int64)
+
+
+def _snapped(position: np.ndarray) -> np.ndarray:
+    """On a mesh of squares the vertices lie on knots, where five of nine splines vanish."""
+    nearest = np.rint(position)
+    return np.where(np.abs(position - nearest) < _ON_KNOT, nearest, position)
+
+
+def _applied(stencils: Stencils, t: np.ndarray, density: np.ndarray) -> np.ndarray:
+    """The DOFs of the nine splines on a grid cell, from the position t in that cell."""
+    values = np.array([(1 - t) ** 2 / 2, 0.5 + t * (1 - t), t**2 / 2])
+    slopes = np.array([t - 1, 1 - 2 * t, t]) * density
+    curvatures = np.array([[1.0], [-2.0], [1.0]]) * density**2
+    (x, y), (dx, dy) = values.swapaxes(0, 1), slopes.swapaxes(0, 1)
+    g, H = stencils.gradient, stencils.hessian
+    result = x[:, np.newaxis] * (stencils.value * y + g[1] * dy + H[1, 1] * curvatures)
+    result += dx[:, np.newaxis] * (g[0] * y + (H[0, 1] + H[1, 0]) * dy)
+    result += curvatures[:, np.newaxis] * (H[0, 0] * y)
+    return result.reshape(9, -1)

@@ -1,0 +1,121 @@
+"""The demos, the benchmark and the code in the docs, run as users run them."""
+
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import dolfinx_specht as specht
+
+pytestmark = pytest.mark.serial
+on_one_and_two_ranks = pytest.mark.parametrize("ranks", [1, 2])
+
+ROOT = Path(__file__).parents[2]
+OUTPUTS = {
+    "steel_plate": ["plate.png", "plate.pvd"],
+    "smooth_solution": ["convergence.png"],
+    "point_load": ["convergence.png"],
+    "singular_perturbation": ["convergence.png"],
+    "von_karman": ["load_path.png"],
+    "gmsh_bracket": ["bracket.pvd"],
+    "modes": ["modes.png"],
+    "floor_slab": ["slab.png", "slab.pvd"],
+    "adaptive": ["adaptive.png"],
+    "comparison": ["comparison.png"],
+    "slope_penalty": ["convergence.png"],
+    "rough_load": ["convergence.png"],
+    "gao_zhang_wang": ["convergence.png"],
+}
+ON_TWO_RANKS = ["steel_plate", "gmsh_bracket", "floor_slab", "von_karman", "slope_penalty"]
+
+
+def run(script, folder, ranks=1, arguments=()):
+    launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
+    command = [*launcher, sys.executable, script, *arguments]
+    result = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=300)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+def run_page(page, folder, ranks):
+    blocks = re.findall(r"^```python\n(.*?)^```$", (ROOT / page).read_text(), re.S | re.M)
+    (folder / "page.py").write_text("\n".join(blocks))
+    return run("page.py", folder, ranks)
+
+
+@pytest.mark.parametrize("demo", sorted((ROOT / "demos").glob("demo_*.py")), ids=lambda p: p.stem)
+def test_demo(demo, tmp_path):
+    """Each demo asserts its own rates or values."""
+    name = demo.stem.removeprefix("demo_")
+    ranks = 2 if name in ON_TWO_RANKS else 1
+    assert run(demo, tmp_path, ranks).count("Wrote") == 1
+    for output in OUTPUTS[name]:
+        assert (tmp_path / f"out_{name}" / output).stat().st_size > 0
+
+
+@on_one_and_two_ranks
+def test_readme_example(ranks, tmp_path):
+    printed = run_page("README.md", tmp_path, ranks)
+    assert printed == "0.658 mm\n"  # 0.00126532 q a^4 / D
+    assert f"# {printed}" in (ROOT / "README.md").read_text()
+
+
+@pytest.mark.parametrize("page", ["tutorial", "usage", "supports", "solvers", "custom_elements"])
+def test_manual(page, tmp_path):
+    run_page(f"docs/{page}.md", tmp_path, ranks=2)
+
+
+def test_api_page_lists_the_public_names():
+    listed = re.findall(r"^\| `(\w+)\(", (ROOT / "docs/api.md").read_text(), re.M)
+    assert sorted(listed) == sorted(specht.__all__)
+
+
+def test_assembly_benchmark(tmp_path):
+    script, names = ROOT / "benchmarks/assembly.py", ["Hermite", "Adini"]
+    table = run(script, tmp_path, arguments=["--unknowns", "600", "--only", *names])
+    assert all(f"| {name} |" in table for name in names)
+    assert json.loads(run(script, tmp_path, arguments=["--families"])) == specht.families()
+
+
+def test_solver_benchmark(tmp_path):
+    only = ["--only", "Argyris", "interior penalty, degree 4"]
+    arguments = ["point", "--limit", "0", *only]
+    table = run(ROOT / "benchmarks/solvers.py", tmp_path, arguments=arguments)
+    assert all(f"| {name} |" in table for name in only[1:])
+    table = run(ROOT / "benchmarks/iterations.py", tmp_path, arguments=["--unknowns", "1000"])
+    assert table.count("clamped") == 5
+
+
+def test_benchmark_finds_the_coarsest_mesh_for_an_error(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    from meshes import MESHES
+    from methods import METHODS
+    from solvers import coarsest
+
+    for pattern in MESHES:
+        n = coarsest("quadratic Specht", 2, 0.1, pattern)
+        errors = [
+            METHODS["quadratic Specht"](k, "smooth", pattern=pattern)()[1]() for k in (n - 1, n)
+        ]
+        assert errors[0] > 0.1 >= errors[1]
+
+
+def test_verification_page_is_current(tmp_path):
+    """The script asserts its own tolerances."""
+
+    def references(table):
+        return [row.split("|")[2::2] for row in table.splitlines() if row.startswith("| ")]
+
+    table = run(ROOT / "benchmarks/verification.py", tmp_path)
+    assert references(table) == references((ROOT / "docs/verification.md").read_text())
+
+
+def test_elements_page_draws_every_family():
+    page = (ROOT / "docs/elements.md").read_text()
+    for name in specht.families():
+        image = f"images/elements/{name.lower().replace(' ', '-')}.svg"
+        assert image in page
+        assert (ROOT / "docs" / image).exists()
