@@ -27,7 +27,7 @@ for h, msh in unstructured_squares([8, 16, 32, 64]):
     L = ufl.inner(bilaplacian(exact), v) * ufl.dx(degree=10)
 
     jumps = ufl.inner(ufl.jump(ufl.grad(u), n), ufl.jump(ufl.grad(v), n)) * ufl.dS
-    jumps += ufl.inner(ufl.Dn(u), ufl.Dn(v)) * ufl.ds
+    jumps += ufl.inner(ufl.dot(ufl.grad(u), n), ufl.dot(ufl.grad(v), n)) * ufl.ds
     plain = specht.bending_form(u, v)
     for a, series in zip(
         (plain, plain + fem.Constant(msh, h**-3) * jumps), errors.values(), strict=True

@@ -7,7 +7,9 @@ from ._requirements import require_dolfinx as _require_dolfinx
 
 _require_dolfinx()
 
-from . import _hooks
+import sys as _sys
+
+from . import _analysis, _hooks
 from ._analysis.estimator import error_indicators
 from ._analysis.marking import mark
 from ._analysis.modes import buckling_modes, vibration_modes
@@ -29,6 +31,9 @@ from ._supports.strong import clamped, guided, pinned, simply_supported
 from ._supports.weak import weak_support
 
 _hooks.install()
+# Pickled results may name these modules.
+_sys.modules[f"{__name__}._norms"] = _analysis.norms
+_sys.modules[f"{__name__}._reactions"] = _analysis.reactions
 
 __version__ = "0.1.0"
 __all__ = [

@@ -47,6 +47,11 @@ def on_triangle(functions):
     return in_physical_coordinates
 
 
+def monomial(p, q, *lam):
+    """Stored pickles name this function."""
+    return lam[1] ** p * lam[2] ** q
+
+
 def complete(lam, degree):
     return [lam[0] ** p * lam[1] ** q for p in range(degree + 1) for q in range(degree + 1 - p)]
 

@@ -13,11 +13,21 @@ settings.register_profile("seeded", derandomize=True, database=None, deadline=No
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--long", action="store_true", help="add the tests that are marked long")
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m looks at the marks
 def pytest_collection_modifyitems(config, items):
-    if MPI.COMM_WORLD.size > 1:
-        serial = [item for item in items if item.get_closest_marker("serial")]
-        config.hook.pytest_deselected(items=serial)
-        items[:] = [item for item in items if item not in serial]
+    is_parallel, kept, dropped = MPI.COMM_WORLD.size > 1, [], []
+    for item in items:
+        if is_parallel and item.get_closest_marker("long_in_parallel"):
+            item.add_marker("long")
+        is_too_long = item.get_closest_marker("long") and not config.getoption("long")
+        is_dropped = is_too_long or (is_parallel and item.get_closest_marker("serial"))
+        (dropped if is_dropped else kept).append(item)
+    config.hook.pytest_deselected(items=dropped)
+    items[:] = kept
 
 
 @pytest.fixture(autouse=True)
@@ -39,8 +49,7 @@ def msh():
     return uneven_square(4)
 
 
-# Under MPI, test_every_element.py covers the other elements.
-@pytest.fixture(params=["quadratic", "Specht"] if MPI.COMM_WORLD.size == 1 else ["quadratic"])
+@pytest.fixture(params=["quadratic", pytest.param("Specht", marks=pytest.mark.long)])
 def case(request):
     return ELEMENTS[request.param]
 

@@ -133,6 +133,15 @@ def refined(msh, cells=None):
     return mesh.refine(msh, edges)[0]
 
 
+def graded_square(levels):
+    """The cells halve this many times towards the centre, as adaptivity has it at a point load."""
+    msh = mesh.create_unit_square(COMM, 8, 8)
+    for _ in range(levels):
+        at_centre = (cell_vertices(msh) == 0.5).all(axis=2).any(axis=1)
+        msh = refined(msh, np.flatnonzero(at_centre).astype(np.int32))
+    return msh
+
+
 def cut_square(n, keeps):
     """The cells that pass a test, of an uneven square whose centre lines are straight."""
     points, cells = uneven_grid(n)

@@ -1,6 +1,7 @@
 """Natural frequencies and buckling loads."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -49,9 +50,7 @@ def vibration_modes(
     shift = 1e-2 * system.comm.allreduce(np.sum(np.abs(ratios) ** power)) ** (-1 / power)
 
     pencil.factorise(shift)
-    values, modes = pencil.solve()
-    if not values[-1] > 1e-14 * values[0]:
-        raise ValueError(f"Fewer than {count} modes have any mass. Ask for fewer, or add mass.")
+    values, modes = pencil.solve(partial(_require_mass, pencil))
     squares = 1 / values - shift
     if squares[0] < -1e-6 * shift:
         raise not_positive_definite()
@@ -106,19 +105,32 @@ def buckling_modes(
     return 1 / values, pencil.functions(modes / _peaks(system, modes))
 
 
+def _require_mass(pencil: Any, values: np.ndarray, modes: np.ndarray) -> None:
+    """Raise ValueError if all that a mode moves is the round-off in the mass matrix."""
+    system = pencil.other
+    total = system.comm.allreduce(np.sum(system.diagonal * _is_value(system) * system.is_free))
+    least = np.maximum(1e-10 * total * _peaks(system, modes)[:, 0] ** 2, 1e-14 * values[0])
+    if not np.all(values > least):
+        raise ValueError(
+            f"Fewer than {len(values)} modes have any mass. Ask for fewer, or add mass."
+        )
+
+
+def _is_value(system: Any) -> np.ndarray:
+    return all_rigid_motions(system.V)[:, :: system.V.mesh.topology.dim + 1].sum(axis=1)
+
+
 def _signed(system: Any, modes: np.ndarray) -> np.ndarray:
     return modes * np.sign(_peaks(system, modes))
 
 
 def _peaks(system: Any, modes: np.ndarray) -> np.ndarray:
     """A column with each mode's largest nodal deflection, or largest DOF if it has none."""
-    translations = all_rigid_motions(system.V)[:, :: system.V.mesh.topology.dim + 1]
-    is_value = translations.sum(axis=1)
 
     def largest(rows: np.ndarray) -> np.ndarray:
         local = np.c_[rows.max(axis=1, initial=0), rows.min(axis=1, initial=0)]
         extremes = np.hstack(system.comm.allgather(local))
         return np.take_along_axis(extremes, np.abs(extremes).argmax(axis=1)[:, None], axis=1)
 
-    deflections, any_dof = largest(modes * is_value), largest(modes)
+    deflections, any_dof = largest(modes * _is_value(system)), largest(modes)
     return np.where(np.abs(deflections) > 1e-12 * np.abs(any_dof), deflections, any_dof)

@@ -4,8 +4,9 @@ PETSc is imported on first use, so that the package also works with a DOLFINx th
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ _MOST_CORRECTIONS = 12
 _CORRECTION_RTOL = 1e-2  # a correction is small, so two digits of it go far
 _DIRECT_TOLERANCE = 1e-12
 _ACCEPTABLE_FLOOR = 1e-6
+_LARGEST_GROWTH = 1e6
 
 
 class PlateProblem:
@@ -139,7 +141,7 @@ class PlateProblem:
         if any_rank(system.comm, ~np.isfinite(load) | ~np.isfinite(w)):
             raise ValueError("The load or a support's value is not finite. Check their data.")
 
-        self._correct(w, load)
+        self._correct(w, load, self._linear.solve)
         iterations = self.solver.getIterationNumber()
         if self._refine:
             self._correct_to_round_off(w, load)
@@ -159,36 +161,49 @@ class PlateProblem:
             raise ValueError("The test functions of a and L must be on the same space.")
         return self._system.compile(L)
 
-    def _correct(self, w: np.ndarray, load: np.ndarray, rtol: float | None = None) -> float:
+    def _correct(self, w: np.ndarray, load: np.ndarray, solve: Callable[..., None]) -> float:
         """Add the solution for the residual to w, and return its size relative to w."""
         system = self._system
         x, b = system.A.createVecs()
         residual = load - system.action(w) if any_rank(system.comm, w) else load
         b.array[:] = system.is_free * residual
-        self._linear.solve(b, x, rtol)
+        solve(b, x)
         w += system.is_free * x.array
         change = x.norm()
-        return change and change / np.sqrt(system.comm.allreduce(np.vdot(w, w).real))
+        return change and change / self._norm(w)
 
     def _correct_to_round_off(self, w: np.ndarray, load: np.ndarray) -> None:
         from .._solvers.system import RIGID
 
-        previous = 1.0
-        for _ in range(_MOST_CORRECTIONS):
-            change = self._correct(w, load, _CORRECTION_RTOL)
-            logger.info("Refinement changed the solution by %.1e", change)
-            is_exact = self.solver.getType() == "preonly"
-            contraction = max(change / previous, 0 if is_exact else _CORRECTION_RTOL)
-            if change * contraction <= (_DIRECT_TOLERANCE if is_exact else self.solver.rtol):
-                return
-            if contraction > 0.5:
-                break
-            previous = change
-        if change > _ACCEPTABLE_FLOOR:
+        first = w.copy()
+        change = self._settle(w, load, partial(self._linear.solve, rtol=_CORRECTION_RTOL))
+        if change > _ACCEPTABLE_FLOOR and (ksp := self._linear.use_form()) is not None:
+            w[:] = first
+            retried = self._settle(w, load, ksp.solve)
+            # A loose piece settles too, so far away that nothing else counts in the norm.
+            change = retried if self._norm(w) < _LARGEST_GROWTH * self._norm(first) else change
+        if not change <= _ACCEPTABLE_FLOOR:
             raise RuntimeError(
                 f"The solution is still uncertain by {change:.0e} after refinement. The matrix is "
                 f"singular or too ill-conditioned. The usual cause is this: {RIGID}"
             )
+
+    def _settle(self, w: np.ndarray, load: np.ndarray, solve: Callable[..., None]) -> float:
+        """Correct w for as long as that helps, and return its relative uncertainty."""
+        previous, is_exact = np.inf, self.solver.getType() == "preonly"
+        for _ in range(_MOST_CORRECTIONS):
+            change = self._correct(w, load, solve)
+            logger.info("Refinement changed the solution by %.1e", change)
+            contraction = max(change / min(previous, 1), 0 if is_exact else _CORRECTION_RTOL)
+            if change * contraction <= (_DIRECT_TOLERANCE if is_exact else self.solver.rtol):
+                return 0.0
+            if not change <= previous / 2:
+                break
+            previous = change
+        return change
+
+    def _norm(self, w: np.ndarray) -> float:
+        return np.sqrt(self._system.comm.allreduce(np.vdot(w, w).real))
 
 
 def use_multigrid(

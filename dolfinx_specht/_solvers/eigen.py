@@ -1,8 +1,11 @@
 """The largest eigenvalues of B x = mu K x, for a positive definite K, on the free DOFs.
 
 Frequencies and buckling factors are the reciprocals. In this form B may be singular or indefinite.
+All vectors here are scaled so that K has a unit diagonal.
 """
 
+import logging
+from collections.abc import Callable
 from typing import Any
 
 from petsc4py import PETSc
@@ -14,12 +17,19 @@ import ufl
 from dolfinx import fem
 
 from .._parallel import any_rank, errors_shared
+from .matrix_free import preconditioned
 from .options import Options, direct_options, options_in_force
 from .system import System, form_space, free_petsc_objects
+
+logger = logging.getLogger("dolfinx_specht")
 
 _PREFIX = "specht_modes_"
 _LARGEST_DENSE = 200  # unknowns
 _NEGLIGIBLE = 1e-8  # an eigenvalue's share of the largest in magnitude
+_TOLERANCE = 1e-9
+_LARGEST_RESIDUAL = 1e-5  # relative, in energy; an eigenvalue's error is about its square
+_LARGEST_MATRIX_ERROR = 1e-4  # relative, in energy; the matrix may swap modes that are this close
+_EPSILON = np.finfo(PETSc.RealType).eps
 
 
 class Pencil:
@@ -54,13 +64,16 @@ class Pencil:
             )
 
     def factorise(self, shift: float = 0.0) -> None:
-        """Take K = a + shift b, or raise ValueError unless that is positive definite."""
+        """Take K = a + shift b, or raise ValueError if that is plainly not positive definite."""
         self._shift = shift
         diagonal = (self.stiffness.diagonal + shift * self.other.diagonal)[self._free]
-        if not any_rank(self._comm, diagonal <= 0):
-            self._scale = diagonal**-0.5
-            self._K, self._B = self._free_part(self.stiffness), self._free_part(self.other)
-            self._K.axpy(shift, self._B)
+        if any_rank(self._comm, diagonal <= 0):
+            raise not_positive_definite()
+        self._scale = diagonal**-0.5
+        self._K, self._B = self._free_part(self.stiffness), self._free_part(self.other)
+        self._K.axpy(shift, self._B)
+        for margin in (0, 1e3 * _EPSILON):  # round-off alone can make a pivot negative
+            self._K.shift(margin)
             self._ksp, (negative, zero, _) = self._factor(self._K)
             if negative == zero == 0:
                 return
@@ -68,33 +81,33 @@ class Pencil:
 
     def count_positive(self) -> int:
         """The number of eigenvalues that are positive and not negligible, by Sylvester's law."""
-        x, y = self._K.createVecs()
-        x.array[:] = np.random.default_rng(self._comm.rank).normal(size=len(self._free))
+        x = self._random(0)
         for _ in range(4):  # enough for the order of magnitude
-            x.normalize()
-            self._B.mult(x, y)
-            self._ksp.solve(y, x)
-        if x.norm() == 0:
-            return 0
-        difference = self._K * (_NEGLIGIBLE * x.norm())
+            x = self._solved(self._times_b(x / self._norm(x)))
+            if self._norm(x) == 0:
+                return 0
+        difference = self._K * (_NEGLIGIBLE * self._norm(x))
         difference.axpy(-1, self._B)
         return self._factor(difference)[1][0]
 
-    def solve(self) -> tuple[np.ndarray, np.ndarray]:
-        """The descending eigenvalues, and rows of owned DOFs that are orthonormal in K."""
-        if self._size <= max(_LARGEST_DENSE, 4 * self._count):
-            pairs = self._search(self._count, [], "lapack")
-        else:
-            pairs = self._search(self._count, [], "krylovschur")
-            # One Krylov space holds one mode of each eigenvalue, so look for the others.
-            while True:
-                (best,) = self._search(1, [vector for _, vector in pairs], "krylovschur")
-                if best[0] <= pairs[self._count - 1][0] * (1 + 1e-9):
-                    break
-                pairs = sorted([*pairs, best], key=lambda pair: -pair[0])
-        modes = np.zeros((self._count, len(self.stiffness.is_free)))
-        modes[:, self._free] = [self._scale * vector.array for _, vector in pairs[: self._count]]
-        return self._rayleigh_ritz(modes)
+    def solve(
+        self, check: Callable[[np.ndarray, np.ndarray], None] = lambda *_: None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The descending eigenvalues, and rows of owned DOFs that are orthonormal in K.
+
+        Args:
+            check: Sees them before their residuals are checked, and may raise a better error.
+        """
+        is_matrix_sound = self._matrix_error() < _LARGEST_MATRIX_ERROR
+        for uses_form in (False, True) if is_matrix_sound else (True,):
+            if uses_form:
+                logger.info("Round-off spoils the matrix; searching for modes with the form")
+            values, vectors, residuals = self._rayleigh_ritz(self._span(uses_form))
+            modes = np.array([self._on_space(vector) for vector in vectors])
+            check(values, modes)
+            if np.all(residuals <= _LARGEST_RESIDUAL * values + 1e3 * _EPSILON * values[0]):
+                return values, modes
+        raise _unreliable()
 
     def release(self) -> None:
         """Free the matrices and the factors."""
@@ -133,25 +146,62 @@ class Pencil:
             raise RuntimeError("The factorisation failed. Memory may have run out; use more ranks.")
         return ksp, ksp.getPC().getFactorMatrix().getInertia()
 
-    def _search(self, count: int, known: list[PETSc.Vec], method: str) -> list[tuple[float, Any]]:
+    def _matrix_error(self) -> float:
+        """The largest relative difference of the matrix's energy from the form's, roughly."""
+        x = self._solved(self._random(0))
+        for _ in range(2):
+            x /= self._norm(x) or 1
+            force = self._times_k(x)
+            size = self._comm.allreduce(x @ force)
+            x = x - self._solved(force)
+        error = self._comm.allreduce(x @ self._times_k(x))
+        return np.sqrt(abs(error / size)) if error else 0.0
+
+    def _span(self, uses_form: bool) -> np.ndarray:
+        """Rows that span the wanted modes."""
+        if self._size <= max(_LARGEST_DENSE, 4 * self._count):
+            # Round-off mixes the modes, so with the form take them all.
+            count = self._size if uses_form else self._count
+            pairs = self._search(False, count, [], "lapack")
+        else:
+            pairs = self._search(uses_form, self._count, [], "krylovschur")
+            # One Krylov space holds one mode of each eigenvalue, so look for the others.
+            while pairs[self._count - 1][0] > 1e3 * _EPSILON * pairs[0][0]:
+                (best,) = self._search(uses_form, 1, [x for _, x in pairs], "krylovschur")
+                if best[0] <= pairs[self._count - 1][0] * (1 + 1e-7):
+                    break
+                pairs = sorted([*pairs, best], key=lambda pair: -pair[0])
+        return np.array([vector.array for _, vector in pairs])
+
+    def _search(
+        self, uses_form: bool, count: int, known: list[PETSc.Vec], method: str
+    ) -> list[tuple[float, Any]]:
+        ksp = preconditioned(self._ksp, *(("cg", self._times_k) if uses_form else ("preonly",)))
         eps = SLEPc.EPS().create(self._comm)
         eps.setOptionsPrefix(_PREFIX)
-        eps.setOperators(self._B, self._K)
+        eps.setOperators(self._B, ksp.getOperators()[0])
         eps.setProblemType(SLEPc.EPS.ProblemType.GHEP)
         eps.setType(method)
         eps.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_REAL)
         eps.setDimensions(count)
-        eps.setTolerances(1e-9, 300)
-        eps.getST().setKSP(self._ksp)
+        eps.setTolerances(_TOLERANCE, 300)
+        eps.setPurify(False)  # it would turn a mode without mass into a copy of the others
+        eps.getST().setKSP(ksp)
         start = self._K.createVecRight()
-        generator = np.random.default_rng([len(known), self._comm.rank])
-        start.array[:] = generator.normal(size=len(self._free))
+        start.array[:] = self._random(len(known))
         eps.setInitialSpace([start])
         if known:
             eps.setDeflationSpace(known)
         with options_in_force(_PREFIX, {}, self._given):
             eps.setFromOptions()
-            eps.solve()
+            if uses_form:  # the last attempt, which a loose eps_tol must not spoil
+                eps.setTolerances(_TOLERANCE)
+            try:
+                eps.solve()
+            except PETSc.Error as error:
+                if not uses_form:
+                    raise
+                raise _unreliable() from error
         if eps.getConverged() < count:
             raise RuntimeError(
                 f"The eigensolver did not converge: it found {eps.getConverged()} of {count} modes "
@@ -160,25 +210,47 @@ class Pencil:
         vectors = [start.duplicate() for _ in range(count)]
         return [(eps.getEigenpair(i, vector).real, vector) for i, vector in enumerate(vectors)]
 
-    def _rayleigh_ritz(self, modes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The eigenpairs in the span, with the stiffness from the form and so free of round-off."""
-        x, product = self.other.A.createVecs()
-
-        def times_b(mode: np.ndarray) -> np.ndarray:
-            x.array[:] = mode
-            self.other.A.mult(x, product)
-            return product.array.copy()
-
-        A, B = (
-            self._comm.allreduce(modes @ np.transpose([apply(mode) for mode in modes]))
-            for apply in (self.stiffness.action, times_b)
-        )
+    def _rayleigh_ritz(self, span: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The best pairs in a span by the form, and the norms of their residuals."""
+        KX, BX = (np.array([*map(apply, span)]) for apply in (self._times_k, self._times_b))
+        K, B = (self._comm.allreduce(span @ products.T) for products in (KX, BX))
         try:
-            inverse = np.linalg.inv(np.linalg.cholesky(A + self._shift * B))
+            inverse = np.linalg.inv(np.linalg.cholesky(K))
         except np.linalg.LinAlgError:
             raise not_positive_definite() from None
         values, vectors = self._comm.bcast(np.linalg.eigh(inverse @ B @ inverse.T))
-        return values[::-1], vectors.T[::-1] @ inverse @ modes
+        values, weights = values[::-1][: self._count], vectors.T[::-1][: self._count] @ inverse
+        residuals = weights @ BX - values[:, np.newaxis] * (weights @ KX)
+        squares = self._comm.allreduce(np.array([r @ self._solved(r) for r in residuals]))
+        return values, weights @ span, np.sqrt(np.abs(squares))
+
+    def _on_space(self, x: np.ndarray) -> np.ndarray:
+        dofs = np.zeros(len(self.stiffness.is_free))
+        dofs[self._free] = self._scale * x
+        return dofs
+
+    def _times_k(self, x: np.ndarray) -> np.ndarray:
+        """K x, with the stiffness from the form and so nearly free of round-off."""
+        force = self.stiffness.action(self._on_space(x))[self._free]
+        return self._scale * force + self._shift * self._times_b(x)
+
+    def _times_b(self, x: np.ndarray) -> np.ndarray:
+        return self._applied(self._B.mult, x)
+
+    def _solved(self, b: np.ndarray) -> np.ndarray:
+        return self._applied(self._ksp.solve, b)
+
+    def _applied(self, operation: Callable[..., None], values: np.ndarray) -> np.ndarray:
+        x, result = self._K.createVecs()
+        x.array[:] = values
+        operation(x, result)
+        return result.array.copy()
+
+    def _random(self, seed: int) -> np.ndarray:
+        return np.random.default_rng([seed, self._comm.rank]).normal(size=len(self._free))
+
+    def _norm(self, x: np.ndarray) -> float:
+        return np.sqrt(self._comm.allreduce(x @ x))
 
 
 def not_positive_definite() -> ValueError:
@@ -186,4 +258,11 @@ def not_positive_definite() -> ValueError:
     return ValueError(
         "The stiffness a is not positive definite. Check the signs of its coefficients, that any "
         "in-plane force in it is below the buckling load, and that every part of the plate is held."
+    )
+
+
+def _unreliable() -> RuntimeError:
+    return RuntimeError(
+        "The modes that were found do not satisfy the form: the stiffness is singular or too "
+        "ill-conditioned. Hold every part of the plate, or enlarge the smallest cells."
     )

@@ -13,6 +13,7 @@ from .._elements.frame import TRIANGLE
 from .._fields.interpolation import plate_definition
 from .._mesh.cells import Cells, all_cells
 from .._parallel import mean_over_ranks
+from .matrix_free import preconditioned
 from .multigrid.cycle import has_multigrid, read_options, require_multigrid, set_levels
 from .options import Options, direct_options, given_option, options_in_force
 from .system import RIGID, System
@@ -114,6 +115,21 @@ class LinearSolver:
             f"The solver did not converge ({reason} after {self.ksp.getIterationNumber()} "
             "iterations). Use solver='direct', or check the PETSc options."
         )
+
+    def use_form(self) -> PETSc.KSP | None:
+        """A solver that uses the form, for a matrix that round-off has spoilt; None if unable."""
+        if self.method == "multigrid" and self._may_fall_back:
+            self._fall_back()
+        if self.method != "direct":
+            return None
+        with self._options():
+            self.ksp.setUp()
+        system = self._system
+
+        def apply(x: np.ndarray) -> np.ndarray:
+            return np.where(system.is_free, system.action(system.is_free * x), x)
+
+        return preconditioned(self.ksp, "gmres", apply)
 
     def _pays(self) -> bool:
         """Whether multigrid is likely the faster. It needs many iterations with DOFs in cells."""

@@ -31,7 +31,7 @@ def solved(V, load, bcs, **material):
     return w, specht.error_indicators(w, load, bcs=bcs, **material)
 
 
-@pytest.mark.serial
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["quadratic", "Specht", "Morley", "Argyris"])
 def test_estimate_follows_the_error_with_every_kind_of_edge(name):
     """With nu = 0, a strip that is clamped, simply supported, guided and free on its sides."""
@@ -64,7 +64,7 @@ def test_indicators_match_the_formula_in_ufl():
     inside = (1 + x[0] + ufl.div(ufl.div(M))) ** 2 + (x[0] - mean) ** 2
     total = (2 * ufl.CellVolume(msh) / 100) ** 2 * inside / 2 * ufl.dx
     total += (
-        ufl.conditional(x[0] < 1e-12, 2 * ufl.Dn(w) ** 2 / h, (h * bend**2 + h**3 * shear**2) / 2)
+        ufl.conditional(x[0] < 1e-12, 2 * w.dx(0) ** 2 / h, (h * bend**2 + h**3 * shear**2) / 2)
         * ufl.ds
     )
     k, kink = h("+"), ufl.jump(ufl.grad(w), n)
@@ -109,7 +109,7 @@ def test_marking_is_minimal_over_all_ranks(msh, theta):
     assert np.array_equal(np.sort(marked)[::-1], everywhere[:count])
 
 
-@pytest.mark.serial
+@pytest.mark.long_in_parallel
 def test_adaptivity_resolves_morleys_rhombus():
     sides, (points, cells) = np.array([[1, 0], [3**0.5 / 2, 0.5]]), uneven_grid(4)
     msh = make_mesh(points @ sides, cells)

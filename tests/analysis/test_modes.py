@@ -5,6 +5,7 @@ import pytest
 from helpers import (
     assert_close,
     convergence_rates,
+    graded_square,
     integrate,
     make_mesh,
     quadratic,
@@ -20,7 +21,7 @@ import dolfinx_specht as specht
 import ufl
 from dolfinx import fem, mesh
 
-SERIAL = pytest.mark.serial
+LONG = pytest.mark.long
 SQUARE = {
     "simply_supported": np.pi**2 * np.array([2, 5, 5, 8]),
     "clamped": np.sqrt([1294.93397959, 5386.656561, 5386.656561, 11710.811238]),
@@ -51,7 +52,7 @@ def factors(msh, kind, N, count=1):
 
 
 @pytest.mark.parametrize(
-    "kind", [kind if kind == "free" else pytest.param(kind, marks=SERIAL) for kind in SQUARE]
+    "kind", [kind if kind == "free" else pytest.param(kind, marks=LONG) for kind in SQUARE]
 )
 def test_square_frequencies(kind):
     expected, sizes, errors = SQUARE[kind], (10, 20), []
@@ -65,7 +66,7 @@ def test_square_frequencies(kind):
 
 @pytest.mark.parametrize(
     ("kind", "expected"),
-    [("simply_supported", 4.93514904257), pytest.param("clamped", 10.2158262299, marks=SERIAL)],
+    [("simply_supported", 4.93514904257), pytest.param("clamped", 10.2158262299, marks=LONG)],
 )
 def test_disc_frequencies(kind, expected):
     sizes = (13, 27)
@@ -77,10 +78,10 @@ def test_disc_frequencies(kind, expected):
 @pytest.mark.parametrize(
     ("kind", "N", "expected"),
     [
-        pytest.param("simply_supported", UNIAXIAL, 4, marks=SERIAL),
-        pytest.param("simply_supported", BIAXIAL, 2, marks=SERIAL),
+        pytest.param("simply_supported", UNIAXIAL, 4, marks=LONG),
+        pytest.param("simply_supported", BIAXIAL, 2, marks=LONG),
         ("clamped", UNIAXIAL, 10.073947997),
-        pytest.param("clamped", BIAXIAL, 5.303626067, marks=SERIAL),
+        pytest.param("clamped", BIAXIAL, 5.303626067, marks=LONG),
     ],
 )
 def test_square_buckling(kind, N, expected):
@@ -90,7 +91,7 @@ def test_square_buckling(kind, N, expected):
     assert convergence_rates(sizes, errors) > 3.3
 
 
-@pytest.mark.serial
+@pytest.mark.long_in_parallel
 def test_shear_buckling_matches_a_sine_series():
     m, n = (k.ravel() for k in np.mgrid[1:25, 1:25])
 
@@ -113,7 +114,7 @@ def test_every_copy_of_a_repeated_frequency_is_found():
     assert_close(found, single.repeat([5, 2]), 1e-9)
 
 
-@pytest.mark.serial
+@pytest.mark.long_in_parallel
 @pytest.mark.parametrize("kind", ["clamped", "free"])
 def test_modes_in_si_units_are_orthonormal_in_the_mass(kind):
     points, cells = uneven_grid(8)
@@ -134,7 +135,7 @@ def test_buckling_mode_in_si_units():
     assert_close(specht.evaluate(mode, [(0.5, 0.5), (0.25, 0.5)]), [1, 0.5**0.5], 1e-3)
 
 
-@pytest.mark.serial
+@pytest.mark.long_in_parallel
 def test_hinged_plate_and_free_beam_have_their_own_zeros():
     V = quadratic(uneven_square(6))
     hinge = [specht.simply_supported(V, side(V.mesh, 0, 0))]
@@ -153,7 +154,7 @@ def test_all_modes_of_a_tiny_mesh_and_no_more():
         specht.vibration_modes(a, m, bcs=bcs, count=12)
 
 
-@pytest.mark.serial
+@pytest.mark.long_in_parallel
 def test_point_mass_on_a_massless_plate():
     V = quadratic(uneven_square(8))
     u, v, bcs = ufl.TrialFunction(V), ufl.TestFunction(V), supports(V, "clamped")
@@ -163,6 +164,55 @@ def test_point_mass_on_a_massless_plate():
     assert_close(found, specht.evaluate(w, [(0.5, 0.5)]) ** -0.5, 1e-8)
     with pytest.raises(ValueError, match="have any mass"):
         specht.vibration_modes(a, m, bcs=bcs, count=2)
+
+
+@pytest.mark.parametrize("family", ["quadratic Specht", pytest.param("Argyris", marks=LONG)])
+@pytest.mark.parametrize("n", [3, 8, 10])
+def test_three_point_masses_have_three_frequencies(family, n):
+    V = fem.functionspace(uneven_square(n), specht.element(family))
+    u, v, bcs = ufl.TrialFunction(V), ufl.TestFunction(V), supports(V, "simply_supported")
+    points = [(0.3, 0.4), (0.5, 0.5), (0.8, 0.55)]
+    a, m = forms(V)[0], specht.point_load(u * v, points, 1.0)
+    problem = specht.PlateProblem(a, v * ufl.dx, bcs=bcs)
+    flexibility = [
+        specht.evaluate(problem.solve(specht.point_load(v, p, 1)), points) for p in points
+    ]
+    found, _ = specht.vibration_modes(a, m, bcs=bcs, count=3)
+    assert_close(found, np.linalg.eigvalsh(flexibility)[::-1] ** -0.5, 1e-8)
+    for count in (4, 6):
+        with pytest.raises(ValueError, match="have any mass"):
+            specht.vibration_modes(a, m, bcs=bcs, count=count)
+
+
+@pytest.mark.parametrize("levels", [20, 23])
+def test_round_off_in_the_smallest_cells_does_not_reach_the_modes(levels):
+    mild, steep = graded_square(8), graded_square(levels)
+    for find in (frequencies, lambda msh, kind, count: factors(msh, kind, BIAXIAL, count)):
+        assert_close(*(find(msh, "simply_supported", 3) for msh in (steep, mild)), 1e-7)
+
+
+def test_column_whose_matrix_has_no_correct_digit():
+    V = fem.functionspace(uneven_mesh("interval", 10000), specht.element("Hermite", "interval"))
+    bcs = [specht.clamped(V, mesh.locate_entities(V.mesh, 0, lambda x: x[0] == 0))]
+    found, _ = specht.buckling_modes(*forms(V, N=np.eye(1))[::2], bcs=bcs, count=2)
+    assert_close(found, np.pi**2 * np.array([1, 9]) / 4, 1e-7)
+
+
+def test_loose_tolerance_is_corrected(caplog):
+    caplog.set_level("INFO", "dolfinx_specht")
+    V = quadratic(uneven_square(8))
+    (a, m, _), bcs = forms(V), supports(V, "clamped")
+    found, _ = specht.vibration_modes(a, m, bcs=bcs, petsc_options={"eps_tol": 0.1, "eps_ncv": 9})
+    assert "searching for modes with the form" in caplog.text
+    assert_close(found, frequencies(V.mesh, "clamped", 6), 1e-9)
+
+
+def test_pairs_that_do_not_satisfy_the_form_are_refused(monkeypatch):
+    monkeypatch.setattr("dolfinx_specht._solvers.eigen._TOLERANCE", 0.1)
+    V = quadratic(uneven_square(8))
+    (a, m, _), bcs = forms(V), supports(V, "clamped")
+    with pytest.raises(RuntimeError, match="do not satisfy the form"):
+        specht.vibration_modes(a, m, bcs=bcs, petsc_options={"eps_ncv": 9})
 
 
 def test_refusals():

@@ -65,7 +65,7 @@ def test_rate_of_shear_forces(case):
     assert convergence_rates(sizes, errors) == pytest.approx(case.rates[2] - 1, abs=0.15)
 
 
-@pytest.mark.serial
+@pytest.mark.long_in_parallel
 # Series values; Taylor and Govindjee (2002) give the clamped one under uniform load.
 @pytest.mark.parametrize(
     ("support", "uniform", "moment", "central"),
@@ -84,7 +84,7 @@ def test_square(support, uniform, moment, central):
     )
 
 
-@pytest.mark.serial
+@pytest.mark.long
 def test_edge_moment_and_corner_force():
     V = quadratic(uneven_square(96))
     M = specht.moments(solve_plate(V, 1.0, [specht.clamped(V)]))
@@ -93,7 +93,7 @@ def test_edge_moment_and_corner_force():
     assert_close(specht.evaluate(-2 * M[0, 1], [(0, 0)]), [0.0649647027], 2e-3)
 
 
-@pytest.mark.serial
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("support", "uniform", "central"),
     [

@@ -10,6 +10,7 @@ from catalogue import ELEMENTS
 from helpers import (
     COMM,
     assert_close,
+    graded_square,
     make_mesh,
     owned,
     polynomial,
@@ -92,7 +93,7 @@ def test_matrix_and_solver_outlive_the_problem(V, solver):
 @pytest.mark.parametrize("ghosts", [False, True])
 @pytest.mark.parametrize(
     "name",
-    ["quadratic", *(pytest.param(n, marks=pytest.mark.serial) for n in ("Fraeijs", "Adini"))],
+    ["quadratic", *(pytest.param(n, marks=pytest.mark.long) for n in ("Fraeijs", "Adini"))],
 )
 def test_matrix_has_the_entries_of_the_stock_one(name, ghosts):
     """Among the gaps in the triangles are vertices where two cells meet without a common edge."""
@@ -157,6 +158,16 @@ def test_refinement_removes_the_round_off():
     assert refined < 1e-10
 
 
+@pytest.mark.parametrize("levels", [21, 24])
+def test_matrix_that_round_off_has_spoilt_still_gives_the_solution(levels):
+    def deflection(msh):
+        V = quadratic(msh)
+        w = PlateProblem(*plate(V)[:2], bcs=[specht.simply_supported(V)]).solve()
+        return specht.evaluate(w, [(0.5, 0.5), (0.2, 0.3)])
+
+    assert_close(deflection(graded_square(levels)), deflection(graded_square(10)), 1e-7)
+
+
 @both_solvers
 @pytest.mark.parametrize(
     "supports",
@@ -176,7 +187,7 @@ def test_free_rigid_body_motion_is_refused(solver, supports):
         PlateProblem(a, L, bcs=supports(V), solver=solver).solve()
 
 
-@pytest.mark.parametrize("solver", ["direct", pytest.param("multigrid", marks=pytest.mark.serial)])
+@pytest.mark.parametrize("solver", ["direct", pytest.param("multigrid", marks=pytest.mark.long)])
 def test_loose_piece_is_refused(solver):
     points, cells = uneven_grid(3)
     V = quadratic(make_mesh(np.r_[points, points + 2], np.r_[cells, cells + len(points)]))

@@ -56,7 +56,7 @@ def test_balance_with_a_foundation_and_point_loads(msh, name):
     assert_close(found[2].moment, [found[2].force_at((1, 1))] * 2, 1e-12)
 
 
-@pytest.mark.serial
+@pytest.mark.long
 def test_corner_force_converges():
     sizes, errors = (8, 16, 32), []
     for n in sizes:

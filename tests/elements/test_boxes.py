@@ -55,7 +55,7 @@ def test_beam_on_a_graded_mesh_is_exact_at_its_nodes():
     assert_close(specht.evaluate(w, x), x**4 - 2 * x**3 + x, 1e-10)
 
 
-@pytest.mark.serial
+@pytest.mark.long
 def test_adini_is_second_order_on_uniform_rectangles():
     sizes, errors = (8, 16, 32), []
     for n in sizes:
@@ -66,7 +66,7 @@ def test_adini_is_second_order_on_uniform_rectangles():
 
 
 @pytest.mark.parametrize(("create_mesh", "rate"), [(uniform, 1), (alternating, 0)])
-@pytest.mark.serial
+@pytest.mark.long
 def test_order_three_solves_the_sixth_order_problem_on_uniform_meshes_only(create_mesh, rate):
     def third(w):
         return ufl.grad(ufl.grad(ufl.grad(w)))
@@ -92,14 +92,14 @@ def test_order_three_solves_the_sixth_order_problem_on_uniform_meshes_only(creat
     ("support", "expected"),
     [(specht.simply_supported, 4.062352660675e-3), (specht.clamped, 1.26531908748e-3)],
 )
-@pytest.mark.serial
+@pytest.mark.long_in_parallel
 def test_square(family, support, expected):
     V = fem.functionspace(alternating(48), specht.element(family))
     centre = specht.evaluate(solve_plate(V, 1.0, [support(V)]), [(0.5, 0.5)])
     assert_close(centre, [expected], 3e-3 if family == "Adini" else 1e-6)
 
 
-@pytest.mark.serial
+@pytest.mark.long
 @pytest.mark.parametrize("cell", ["interval", "quadrilateral", "hexahedron"])
 def test_forms_agree_with_the_multilinear_geometry_of_dolfinx(cell):
     msh = uneven_mesh(cell, 2)

@@ -22,18 +22,16 @@ import dolfinx_specht as specht
 import ufl
 from dolfinx import fem, mesh
 
-# These differ from the default in alpha alone, and one such case stays.
-WALKED = [name for name in ELEMENTS if name not in ("quadratic-3.8", "quadratic-3.9")]
-# On several ranks, one element of each DOF layout gets more than the test of continuity.
+# The quick run takes one element of each DOF layout through more than the test of continuity.
 LAYOUTS = ["quadratic", "Specht", "Fraeijs", "Argyris-6", "Percell", "beam", "Adini", "Adini-3D"]
 CONVERGENT = [name for name, case in ELEMENTS.items() if case.rates]
 
 
 def walked(names):
-    return [pytest.param(n, marks=[] if n in LAYOUTS else [pytest.mark.serial]) for n in names]
+    return [pytest.param(n, marks=[] if n in LAYOUTS else [pytest.mark.long]) for n in names]
 
 
-@pytest.fixture(params=walked(WALKED))
+@pytest.fixture(params=walked(ELEMENTS))
 def case(request):
     return ELEMENTS[request.param]
 
@@ -47,7 +45,7 @@ def points_in(msh, count=20):
     return np.random.default_rng(0).random((count, msh.topology.dim))
 
 
-@pytest.mark.parametrize("case", WALKED, indirect=True)
+@pytest.mark.parametrize("case", ELEMENTS, indirect=True)
 def test_continuity_is_as_claimed_also_between_ranks(V, case):
     f, msh = random_function(V), V.mesh
     squares = [ufl.inner(g, g) for e in (f, ufl.grad(f)) for g in (e("+") - e("-"), e("+"))]
@@ -97,7 +95,7 @@ def test_interpolation_from_another_mesh_and_back(V, case):
         assert_close(specht.evaluate(target, points), polynomial(points.T, degree, dim), 1e-10)
 
 
-@pytest.mark.parametrize("case", walked(n for n in WALKED if n in CONVERGENT), indirect=True)
+@pytest.mark.parametrize("case", walked(CONVERGENT), indirect=True)
 def test_mixed_supports_hold_a_bent_strip_exactly(V, case):
     """With nu = 0, clamped at x = 0, turned at x = 1, and guided or free on the sides."""
     msh, dim = V.mesh, V.mesh.topology.dim
@@ -126,7 +124,7 @@ SIZES = {
 FASTER = ["Shih-Gao", "singular", "Adini", "Adini-3", "Adini-4", "Adini-3D"]
 
 
-@pytest.mark.serial
+@pytest.mark.long
 @pytest.mark.parametrize("name", CONVERGENT)
 def test_rates(name):
     case = ELEMENTS[name]

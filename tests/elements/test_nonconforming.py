@@ -51,7 +51,7 @@ def solutions(family, form, create_mesh, sizes=SIZES):
         ("Hermite", specht.bending_form, three_directions, 0),
     ],
 )
-@pytest.mark.serial
+@pytest.mark.long
 def test_patch_test_predicts_convergence(family, form, create_mesh, rate):
     errors = [specht.error_norms(*pair).H2 for pair in solutions(family, form, create_mesh)]
     assert convergence_rates(SIZES, errors) == pytest.approx(rate, abs=0.15)
@@ -59,7 +59,7 @@ def test_patch_test_predicts_convergence(family, form, create_mesh, rate):
     assert defect < 1e-10 if rate else defect > 0.05
 
 
-@pytest.mark.serial
+@pytest.mark.long
 @pytest.mark.parametrize("create_mesh", [uneven_square, union_jack])
 def test_trunc_slopes_are_second_order_in_the_maximum_norm(create_mesh):
     sizes, errors = (8, 16, 32, 64, 128), []  # one random cell sets the maximum, so take many

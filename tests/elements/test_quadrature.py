@@ -22,6 +22,7 @@ def space(msh, name):
     return fem.functionspace(msh, ELEMENTS[name].element())
 
 
+@pytest.mark.long
 @pytest.mark.serial
 @pytest.mark.parametrize("name", ["HCT", "singular", "Birkhoff"])
 def test_bare_measure_is_as_good_as_adaptive_quadrature(name):

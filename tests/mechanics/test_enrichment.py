@@ -103,7 +103,7 @@ def test_enriched_load_on_a_component(msh):
     assert_close(apply_vector(fem.assemble_vector(fem.form(form)), f), expected, 1e-10)
 
 
-@pytest.mark.serial
+@pytest.mark.long
 def test_enriched_load_keeps_the_rate_beside_free_edges():
     """With nu = 0, a strip that is clamped at one end and simply supported at the other."""
     sizes, errors = (6, 12, 24), []

@@ -85,7 +85,7 @@ def test_stepped_cantilever_under_a_line_load_and_an_edge_moment():
     V = quadratic(cut_square(4, lambda x: x[0] < 1))
     u, v, msh = ufl.TrialFunction(V), ufl.TestFunction(V), V.mesh
     D = ufl.conditional(ufl.SpatialCoordinate(msh)[0] < 0.5, 8.0, 1.0)
-    L = (3 * v - 2 * ufl.Dn(v)) * measure(msh, side(msh, 0, 1))
+    L = (3 * v - 2 * v.dx(0)) * measure(msh, side(msh, 0, 1))
     bcs = [specht.clamped(V, side(msh, 0, 0))]
     w = specht.PlateProblem(specht.bending_form(u, v, D=D, nu=0), L, bcs=bcs).solve()
     tip = 3 * (7 / 192 + 1 / 24) - 2 * (3 / 64 + 1 / 8)

@@ -29,13 +29,19 @@ OUTPUTS = {
     "rough_load": ["convergence.png"],
     "gao_zhang_wang": ["convergence.png"],
 }
-ON_TWO_RANKS = ["steel_plate", "gmsh_bracket", "floor_slab", "von_karman", "slope_penalty"]
 
 
 def run(script, folder, ranks=1, arguments=()):
     launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
-    command = [*launcher, sys.executable, script, *arguments]
-    result = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=300)
+    command = [
+        *launcher,
+        sys.executable,
+        "-W",
+        "error::DeprecationWarning:ufl.core.expr",
+        script,
+        *arguments,
+    ]
+    result = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=600)
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
 
@@ -46,12 +52,17 @@ def run_page(page, folder, ranks):
     return run("page.py", folder, ranks)
 
 
-@pytest.mark.parametrize("demo", sorted((ROOT / "demos").glob("demo_*.py")), ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "demo",
+    [
+        pytest.param(path, id=path.stem, marks=[] if "steel" in path.stem else pytest.mark.long)
+        for path in sorted((ROOT / "demos").glob("demo_*.py"))
+    ],
+)
 def test_demo(demo, tmp_path):
     """Each demo asserts its own rates or values."""
     name = demo.stem.removeprefix("demo_")
-    ranks = 2 if name in ON_TWO_RANKS else 1
-    assert run(demo, tmp_path, ranks).count("Wrote") == 1
+    assert run(demo, tmp_path, ranks=2).count("Wrote") == 1
     for output in OUTPUTS[name]:
         assert (tmp_path / f"out_{name}" / output).stat().st_size > 0
 
@@ -63,6 +74,7 @@ def test_readme_example(ranks, tmp_path):
     assert f"# {printed}" in (ROOT / "README.md").read_text()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("page", ["tutorial", "usage", "supports", "solvers", "custom_elements"])
 def test_manual(page, tmp_path):
     run_page(f"docs/{page}.md", tmp_path, ranks=2)
@@ -73,6 +85,7 @@ def test_api_page_lists_the_public_names():
     assert sorted(listed) == sorted(specht.__all__)
 
 
+@pytest.mark.long
 def test_assembly_benchmark(tmp_path):
     script, names = ROOT / "benchmarks/assembly.py", ["Hermite", "Adini"]
     table = run(script, tmp_path, arguments=["--unknowns", "600", "--only", *names])
@@ -80,6 +93,7 @@ def test_assembly_benchmark(tmp_path):
     assert json.loads(run(script, tmp_path, arguments=["--families"])) == specht.families()
 
 
+@pytest.mark.long
 def test_solver_benchmark(tmp_path):
     only = ["--only", "Argyris", "interior penalty, degree 4"]
     arguments = ["point", "--limit", "0", *only]
@@ -89,6 +103,7 @@ def test_solver_benchmark(tmp_path):
     assert table.count("clamped") == 5
 
 
+@pytest.mark.long
 def test_benchmark_finds_the_coarsest_mesh_for_an_error(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     from meshes import MESHES
@@ -103,6 +118,7 @@ def test_benchmark_finds_the_coarsest_mesh_for_an_error(monkeypatch):
         assert errors[0] > 0.1 >= errors[1]
 
 
+@pytest.mark.long
 def test_verification_page_is_current(tmp_path):
     """The script asserts its own tolerances."""
 

@@ -57,7 +57,7 @@ def graded(n, steps):
     return msh
 
 
-@pytest.mark.serial
+@pytest.mark.long_in_parallel
 @pytest.mark.parametrize("name", ELEMENTS)
 def test_stencils_give_the_dofs_of_a_quadratic(name):
     V = fem.functionspace(uneven_mesh(ELEMENTS[name].cell, 3), ELEMENTS[name].element())
@@ -97,7 +97,7 @@ def test_vertices_on_knots_give_shorter_rows_and_no_empty_column(family):
     assert iterations(V, bcs) <= 14
 
 
-@pytest.mark.parametrize("n", [16, pytest.param(64, marks=pytest.mark.serial)])
+@pytest.mark.parametrize("n", [16, pytest.param(64, marks=pytest.mark.long)])
 @pytest.mark.parametrize(
     "support",
     [specht.clamped, specht.simply_supported, lambda V: specht.clamped(V, side(V.mesh, 0, 0))],
@@ -111,7 +111,7 @@ def test_iterations_do_not_grow(n, support):
 @pytest.mark.parametrize(
     ("create_mesh", "most"),
     [
-        pytest.param(lambda: uneven_disc(21), 50, marks=pytest.mark.serial),
+        pytest.param(lambda: uneven_disc(21), 50, marks=pytest.mark.long),
         (lambda: l_shape(24), 30),
         (lambda: cut_square(24, lambda x: np.hypot(*x) > 0.2), 30),
         (lambda: graded(16, 12), 40),
@@ -124,7 +124,7 @@ def test_shapes(create_mesh, most):
     assert iterations(V, [specht.clamped(V)]) <= most
 
 
-@pytest.mark.serial
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["Specht", "Morley", "HCT", "Argyris", "Adini", "Bogner"])
 def test_other_elements(name):
     V = fem.functionspace(uneven_mesh(ELEMENTS[name].cell, 20), ELEMENTS[name].element())
@@ -163,7 +163,7 @@ def test_own_ksp():
     assert PETSc.Options().getAll() == before
 
 
-@pytest.mark.serial
+@pytest.mark.long_in_parallel
 def test_own_snes():
     V = quadratic(uneven_square(16))
     v, bcs, solutions = ufl.TestFunction(V), [specht.simply_supported(V)], []

@@ -59,7 +59,7 @@ def test_supports_fix_only_what_they_imply(msh, support, per_vertex, per_corner,
         ("Morley", "simply_supported"),
     ],
 )
-@pytest.mark.serial
+@pytest.mark.long
 def test_slanted_edges_converge_and_weak_support_restores_the_rate(name, kind):
     full = ELEMENTS[name].rates[2]
     sizes, errors = (12, 18, 24), []
@@ -82,6 +82,7 @@ def test_slanted_edges_converge_and_weak_support_restores_the_rate(name, kind):
     assert both > full - 0.15
 
 
+@pytest.mark.long
 @pytest.mark.serial
 @pytest.mark.parametrize("name", ["Argyris-6", "Percell", "singular", "Birkhoff", "Shih-Gao"])
 def test_weak_support_is_positive_on_bad_cells(name):
@@ -96,7 +97,7 @@ def test_weak_support_is_positive_on_bad_cells(name):
         assert np.linalg.eigvalsh(matrix * np.outer(scale, scale))[0] > -1e-13
 
 
-@pytest.mark.serial
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["Argyris", "Argyris-6", "Bell", "HCT", "Percell", "Fraeijs"])
 def test_discs_converge_to_the_true_disc(name):
     sizes, errors = (7, 15, 31), []
@@ -110,7 +111,7 @@ def test_discs_converge_to_the_true_disc(name):
 
 
 @pytest.mark.parametrize("name", ["Argyris-6", "Percell"])
-@pytest.mark.serial
+@pytest.mark.long
 def test_guided_disc_converges(name):
     sizes, errors = (7, 11, 15), []
     for n in sizes:

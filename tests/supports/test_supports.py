@@ -225,7 +225,7 @@ def test_mixture_does_not_depend_on_the_partition(degrees, ghosts):
     assert_close(*results)
 
 
-@pytest.mark.serial
+@pytest.mark.long_in_parallel
 @pytest.mark.parametrize(("size", "offset"), [(1e-6, 0), (1e4, 0), (1, 1e6)])
 @pytest.mark.parametrize("support", [specht.clamped, specht.simply_supported, specht.guided])
 @pytest.mark.parametrize("create", [uneven_square, uneven_disc])

@@ -39,7 +39,7 @@ def strong(kind, V, facets=None, **options):
     return [] if is_impossible else [getattr(specht, kind)(V, facets, **options)]
 
 
-@pytest.mark.serial
+@pytest.mark.long
 @pytest.mark.parametrize("kind", KINDS)
 def test_full_rates_on_a_turned_square_with_data(case, kind):
     sizes, errors = (8, 16, 32, 64), []
@@ -117,6 +117,7 @@ def test_polygon_with_gentle_corners_is_no_curve():
     assert 1 / 64 < centre < 3 / 64  # the clamped disc has 1 / 64, the hinged one 4.08 / 64
 
 
+@pytest.mark.long
 @pytest.mark.serial
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("nu", [-0.9, 0.5])
@@ -135,7 +136,7 @@ def test_symmetric_and_positive_on_bad_cells_with_three_supported_edges(case, ki
         assert np.linalg.eigvalsh(remainder * np.outer(scale, scale))[0] > -1e-13
 
 
-@pytest.mark.serial
+@pytest.mark.long
 @pytest.mark.parametrize(("size", "offset"), [(1e-6, 0), (1e4, 0), (1, 1e6)])
 def test_units_and_position_do_not_matter(case, size, offset):
     results = []
