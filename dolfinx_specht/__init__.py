@@ -27,10 +27,11 @@ from ._mechanics.loads import point_load
 from ._mechanics.material import flexural_rigidity, orthotropic_rigidity
 from ._output.plotting import plot
 from ._output.vtk import write_vtk
+from ._supports import stock as _stock
 from ._supports.strong import clamped, guided, pinned, simply_supported
 from ._supports.weak import weak_support
 
-_hooks.install()
+_hooks.install(_stock)
 # Pickled results may name these modules.
 _sys.modules[f"{__name__}._norms"] = _analysis.norms
 _sys.modules[f"{__name__}._reactions"] = _analysis.reactions

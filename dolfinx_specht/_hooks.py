@@ -6,6 +6,7 @@ names that DOLFINx looks up at call time, so the order of a program's imports do
 
 import functools
 import importlib.util
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -25,6 +26,7 @@ from ._fields.interpolation import interpolate_into, shares_element_and_mesh, va
 from ._fields.nonmatching import interpolate_nonmatching_into, nonmatching_values_for_stock_space
 from ._mesh.cells import mesh_of
 from ._mesh.checks import check_domain, check_mesh
+from ._mesh.outline import refinements
 from ._parallel import errors_shared
 
 Stock = Callable[..., Any]
@@ -42,9 +44,16 @@ _NO_OUTPUT = (
 )
 
 
-def install() -> None:
-    """Install the hooks. Calling this again replaces them rather than stacking them."""
-    _hook(dolfinx.jit, "ffcx_jit", _ffcx_jit)
+def install(supports: Any) -> None:
+    """Install the hooks. Calling this again replaces them rather than stacking them.
+
+    Args:
+        supports: The module ``_supports.stock``, which lies in a higher layer than this one.
+    """
+    _hook(dolfinx.jit, "ffcx_jit", functools.partial(_ffcx_jit, supports))
+    _hook(dolfinx.cpp.fem, "assemble_matrix", functools.partial(_assemble_matrix, supports))
+    for name in ("refine", "uniform_refine"):
+        _hook(dolfinx.mesh, name, _refine)
     _hook(fem.function, "finiteelement", _finiteelement)
     _hook(fem.FunctionSpace, "__init__", _init_space)
     _hook(fem.Function, "eval", _eval)
@@ -54,7 +63,13 @@ def install() -> None:
 
     modules = [fem.utils]
     if dolfinx.has_petsc4py and importlib.util.find_spec("petsc4py"):
-        modules.append(importlib.import_module("dolfinx.fem.petsc"))
+        modules.append(petsc := importlib.import_module("dolfinx.fem.petsc"))
+        _hook(
+            dolfinx.cpp.fem.petsc, "assemble_matrix", functools.partial(_assemble_matrix, supports)
+        )
+        for problem in (petsc.LinearProblem, petsc.NonlinearProblem):
+            _hook(problem, "__init__", functools.partial(_init_problem, supports))
+            _hook(problem, "solve", _solve)
     for module in modules:
         for name in ("_interpolation_matrix", "_discrete_gradient", "_discrete_curl"):
             _hook(module, name, _refusal(_NO_OPERATORS))
@@ -84,6 +99,7 @@ def _hook(owner: Any, name: str, hook: Callable[..., Any]) -> None:
 
 
 def _ffcx_jit(
+    supports: Any,
     stock: Stock,
     comm: Any,
     ufl_object: Any,
@@ -100,6 +116,7 @@ def _ffcx_jit(
                 if domain.ufl_cargo() is not None:
                     check_mesh(mesh_of(ufl.SpatialCoordinate(domain)))
         if isinstance(source, ufl.Form):
+            supports.before_compiling(source)
             ufl_object, form_compiler_options = prepare_form(source, form_compiler_options)
         else:
             points = ufl_object[1]
@@ -109,6 +126,32 @@ def _ffcx_jit(
     return stock(
         comm, ufl_object, form_compiler_options=form_compiler_options, jit_options=jit_options
     )
+
+
+def _assemble_matrix(supports: Any, stock: Stock, *args: Any, **kwargs: Any) -> Any:
+    supports.before_assembling(next((a for a in args[2:] if isinstance(a, list)), ()))
+    return stock(*args, **kwargs)
+
+
+def _init_problem(supports: Any, stock: Stock, self: Any, *args: Any, **kwargs: Any) -> None:
+    stock(self, *args, **kwargs)
+    given = inspect.signature(stock).bind(self, *args, **kwargs).arguments
+    forms = given.get("a", given.get("J"))
+    if forms is None and _involves_plate(given["u"]):
+        forms = fem.forms.derivative_block(given["F"], given["u"])
+    self._specht_update = supports.watch(forms, given.get("bcs"))
+
+
+def _solve(stock: Stock, self: Any, *args: Any, **kwargs: Any) -> Any:
+    getattr(self, "_specht_update", lambda: None)()
+    return stock(self, *args, **kwargs)
+
+
+def _refine(stock: Stock, msh: Any, *args: Any, **kwargs: Any) -> Any:
+    result = stock(msh, *args, **kwargs)
+    fine = result[0] if isinstance(result, tuple) else result
+    refinements[fine.ufl_domain()] = refinements.get(msh.ufl_domain(), 0) + 1
+    return result
 
 
 def _finiteelement(stock: Stock, cell_type: Any, element: Any, dtype: Any) -> Any:

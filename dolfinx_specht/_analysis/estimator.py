@@ -19,8 +19,10 @@ from .._mechanics.material import stiffness_scale
 from .._mesh.cells import Cells, batches, mesh_of, num_owned_cells
 from .._mesh.facets import entities_of_owned_cells
 from .._parallel import any_rank, errors_shared, sum_shared_entries
+from .._supports.constraints import Constraints
 from .._supports.held_edges import HeldEdges
 from .._supports.masks import checked_conditions
+from .._supports.parts import Parts
 
 
 def error_indicators(
@@ -56,10 +58,7 @@ def error_indicators(
             raise ValueError(f"The load must be a scalar, but has shape {load.ufl_shape}.")
         M, gap = moments(w, D=D, nu=nu), w if value is None else w - as_expression(value)
     held = HeldEdges(V, bcs)
-    data = np.zeros_like(w.x.array)
-    for bc in bcs:
-        bc.set(data)
-    if value is None and any_rank(msh.comm, data):
+    if value is None and any_rank(msh.comm, Constraints(V, bcs, Parts(V)(bcs)).lifting(w.dtype)):
         raise ValueError(
             "The supports' data is not zero. Pass it as value, or zero for pins alone."
         )

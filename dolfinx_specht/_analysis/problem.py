@@ -126,7 +126,7 @@ class PlateProblem:
         from .._solvers.system import RIGID, assembled_vector, free_petsc_objects
 
         system = self._system
-        load = assembled_vector(self._L if L is None else self._compiled_load(L))
+        form = self._L if L is None else self._compiled_load(L)
         if system.assemble(self.bcs) or not self._is_ready:
             self._is_ready = False
             if system.count_rigid_motions() > 0:
@@ -134,12 +134,11 @@ class PlateProblem:
             self._linear.matrix_changed()
             self._is_ready = True
 
-        w = np.zeros(len(self.u.x.array), dtype=load.dtype)
-        for bc in checked_conditions(system.V, self.bcs):
-            bc.set(w)
-        w = w[: len(load)]
+        load = assembled_vector(form)
+        w = system.constraints.lifting(load.dtype)
         if any_rank(system.comm, ~np.isfinite(load) | ~np.isfinite(w)):
             raise ValueError("The load or a support's value is not finite. Check their data.")
+        load += system.reduction.spring_forces(w)  # the springs are at rest in the data's slopes
 
         self._correct(w, load, self._linear.solve)
         iterations = self.solver.getIterationNumber()
@@ -165,10 +164,11 @@ class PlateProblem:
         """Add the solution for the residual to w, and return its size relative to w."""
         system = self._system
         x, b = system.A.createVecs()
-        residual = load - system.action(w) if any_rank(system.comm, w) else load
-        b.array[:] = system.is_free * residual
+        if any_rank(system.comm, w):
+            load = load - system.action(w) - system.reduction.spring_forces(w)
+        b.array[:] = system.reduction.restrict(load)
         solve(b, x)
-        w += system.is_free * x.array
+        w += system.reduction.expand(x.array)
         change = x.norm()
         return change and change / self._norm(w)
 

@@ -9,12 +9,13 @@ import numpy.typing as npt
 import ufl
 from dolfinx import fem
 
-from .._fields.dofs import cell_dofs, dof_vector, num_owned_dofs
+from .._fields.dofs import num_owned_dofs
 from .._fields.stencils import owned_stencils
 from .._mechanics.rigid import plate_components, rigid_motions
-from .._mesh.cells import bounding_box, num_owned_cells
+from .._mesh.cells import bounding_box
 from .._parallel import errors_shared, sum_over_ranks, sum_shared_entries
-from .._supports.masks import checked_conditions, fixed_mask
+from .._supports.masks import checked_conditions
+from .._supports.shares import split_forces
 from .._supports.weak import MARK
 
 _LARGEST_IMBALANCE = 1e-5
@@ -39,7 +40,9 @@ class Reaction:
     def force_at(self, point: npt.ArrayLike) -> float:
         """The force at one node: a column's, or at a corner the corner force."""
         distances = np.linalg.norm(self.points - np.ravel(point)[: self.points.shape[1]], axis=1)
-        is_there = distances <= 1e-9 * np.abs(self.points).max(initial=0)
+        size = np.abs(self.points).max(initial=0)
+        nearest = distances.min(initial=2e-5 * size)  # files keep six digits
+        is_there = distances <= nearest + 1e-12 * size
         if not is_there.any():
             raise ValueError(f"This support holds no vertex at {point!r}. See its points.")
         return self.forces[is_there].sum()
@@ -70,36 +73,25 @@ def reactions(F: ufl.Form, bcs: Sequence[fem.DirichletBC]) -> list[Reaction]:
     plain = ufl.Form([i for i in F.integrals() if MARK not in i.metadata()])
     dtype = np.result_type(V.mesh.geometry.x.dtype, *(f.dtype for f in F.coefficients()))
     residual = sum_shared_entries(fem.assemble_vector(fem.form(plain, dtype=dtype)))[:count]
-    shares = _shares(V, bcs, spread=len(plain.integrals()) < len(F.integrals()))[:, :count]
+    spread = len(plain.integrals()) < len(F.integrals())
+    carried, holds = split_forces(V, bcs, residual, spread=spread)
 
     stencils, centre = list(owned_stencils(components[0])), bounding_box(V.mesh).mean(axis=0)
     motions, x = rigid_motions(stencils, count, centre), np.zeros((count, dim))
     for batch in stencils:
         x[batch.dofs] = batch.x.T
     work = residual[:, np.newaxis] * motions
-    _check_balance(V, plain, dtype, work, motions, ~shares.any(axis=0))
+    _check_balance(V, plain, dtype, work, motions, ~holds.any(axis=0))
 
     results = []
-    for share in shares:
-        force, *moment = sum_over_ranks(comm, share @ work)
-        is_node = (share > 0) & (motions[:, 0] != 0)
+    for part, is_held in zip(carried, holds, strict=True):
+        force, *moment = sum_over_ranks(comm, part @ motions)
+        is_node = is_held & (motions[:, 0] != 0)
         points = np.vstack(comm.allgather(x[is_node]))
-        forces = np.concatenate(comm.allgather((share * work[:, 0])[is_node]))
+        forces = np.concatenate(comm.allgather((part * motions[:, 0])[is_node]))
         order = np.lexsort(points.T[::-1])
         results.append(Reaction(force, moment + force * centre, points[order], forces[order]))
     return results
-
-
-def _shares(V: fem.FunctionSpace, bcs: list[fem.DirichletBC], *, spread: bool) -> np.ndarray:
-    """Each support's part of each DOF. Weak terms ``spread`` a force over the cells beside it."""
-    size, owned = len(dof_vector(V).array), cell_dofs(V, np.arange(num_owned_cells(V.mesh)))
-    weights = np.array([fixed_mask(V, [bc]) for bc in bcs], dtype=float).reshape(len(bcs), size)
-    is_free = ~weights.any(axis=0)
-    for row in weights if spread else ():
-        nearby = dof_vector(V)
-        np.add.at(nearby.array, owned, row[owned].sum(axis=1, keepdims=True))
-        row += is_free * sum_shared_entries(nearby)
-    return weights / np.maximum(weights.sum(axis=0), 1)
 
 
 def _check_balance(

@@ -49,8 +49,8 @@ def shares_element_and_mesh(data: Any, V: fem.FunctionSpace) -> bool:
 
 
 def interpolate_into(
-    u: fem.Function, data: Any, cells0: Any = None, cells1: Any = None, only: Any = None
-) -> None:
+    u: fem.Function, data: Any, cells0: Any = None, cells1: Any = None, needed: Any = None
+) -> np.ndarray:
     """Set the DOFs of ``u``, on a plate space, to those of the data. Collective.
 
     Where the data's derivatives jump between cells, a DOF gets their mean.
@@ -60,7 +60,7 @@ def interpolate_into(
         data: A number, UFL expression, Function, fem.Expression or callable.
         cells0: Cells of the data's mesh, by default all.
         cells1: The same cells in the mesh of ``u``, by default ``cells0``.
-        only: As for ``set_dofs``.
+        needed: As for ``set_dofs``, which also gives the result.
     """
     V = u.function_space
     definition = plate_definition(V)
@@ -73,19 +73,25 @@ def interpolate_into(
         cells = Cells(source, cells0[batch])
         return definition.apply(definition.dofs, cells.frame, sample(cells))
 
-    set_dofs(u, cells1, dof_values, only)
+    return set_dofs(u, cells1, dof_values, needed)
 
 
 def set_dofs(
-    u: fem.Function, cells: np.ndarray, dof_values: Callable[[slice], np.ndarray], only: Any = None
-) -> None:
+    u: fem.Function,
+    cells: np.ndarray,
+    dof_values: Callable[[slice], np.ndarray],
+    needed: Any = None,
+) -> np.ndarray:
     """Give each DOF the mean of the values that the cells on all ranks have for it. Collective.
 
     Args:
         u: The result.
         cells: Where to set DOFs.
         dof_values: For a slice of ``cells``, the values by cell, DOF and component.
-        only: A mask of the entries of ``u.x.array`` to set, by default all that the cells reach.
+        needed: A mask of the entries of ``u.x.array`` that must be finite, by default all.
+
+    Returns:
+        A mask of the other entries that were not finite, and have been left as they were.
     """
     V = u.function_space
     totals, weights = dof_vector(V, np.result_type(u.dtype, np.float64)), dof_vector(V)
@@ -99,14 +105,16 @@ def set_dofs(
             np.add.at(weights.array, dofs.ravel(), weight)
 
     total, weight = sum_shared_entries(totals), sum_shared_entries(weights)
-    reached = weight > 0 if only is None else only & (weight > 0)
+    is_lost = ~np.isfinite(total)
     with errors_shared(V.mesh.comm):
-        if not np.isfinite(total[reached]).all():
+        if np.any(is_lost if needed is None else is_lost & needed):
             raise ValueError(
                 "The data or its slope is not finite where a DOF needs it. At a removable "
                 "singularity, supply the limit with ufl.conditional."
             )
+    reached = (weight > 0) & ~is_lost
     u.x.array[reached] = total[reached] / weight[reached]
+    return is_lost
 
 
 def values_for_stock_space(

@@ -17,7 +17,8 @@ from .._elements.registry import element
 from .._fields.dofs import cell_dofs, dof_vector, scalar_type
 from .._fields.interpolation import interpolate_into, plate_definition
 from .._mesh.cells import Cells, batches, mesh_of, num_owned_cells
-from .._mesh.facets import Facets, entities_of_owned_cells
+from .._mesh.facets import Facets, entities_of_owned_cells, global_indices
+from .._mesh.outline import Outline
 from .._parallel import any_rank, sum_shared_entries
 from .densities import Density
 
@@ -108,15 +109,22 @@ def _clamped_edges(uh: fem.Function) -> np.ndarray:
 
 def _clamp(vector: la.Vector, Z: fem.FunctionSpace, edges: Facets, *, transpose: bool) -> None:
     """Keep only w_nn of the Hessian where edges run straight, and none at corners. Collective."""
-    tx, ty = edges.tangents.T
-    terms = np.column_stack([tx * tx, tx * ty, ty * ty, edges.least_angle, np.ones(len(tx))])
-    sums = la.vector(Z.mesh.topology.index_map(0), 5)
-    np.add.at(sums.array.reshape(-1, 5), edges.vertices, terms[:, np.newaxis])
-    totals = sum_shared_entries(sums).reshape(-1, 5)[entities_of_owned_cells(Z.mesh, 0)]
+    outline = Outline(Z.mesh)
+    numbers = np.searchsorted(outline.edges, global_indices(Z.mesh, 1, edges.indices))
+    # The clamp follows a curve's chords, which meet in corners.
+    chords, lines = outline.chords[2 * numbers], outline.tangent[2 * numbers]
+    tangents = np.where(
+        (outline.is_chord | outline.is_arc)[2 * numbers], chords / abs(chords), lines
+    )
+    tx, ty = tangents.real, tangents.imag
+    terms = np.column_stack([tx * tx, tx * ty, ty * ty, np.ones(len(tx))])
+    sums = la.vector(Z.mesh.topology.index_map(0), 4)
+    np.add.at(sums.array.reshape(-1, 4), edges.vertices, terms[:, np.newaxis])
+    totals = sum_shared_entries(sums).reshape(-1, 4)[entities_of_owned_cells(Z.mesh, 0)]
 
-    cells, corners = np.nonzero(totals[:, :, 4])
-    xx, xy, yy, noise, _ = (totals[cells, corners] / totals[cells, corners, 4:]).T
-    is_straight = xx * yy - xy**2 <= noise**2 + 1e-15
+    cells, corners = np.nonzero(totals[:, :, 3])
+    xx, xy, yy, _ = (totals[cells, corners] / totals[cells, corners, 3:]).T
+    is_straight = xx * yy - xy**2 <= 1e-14
     normal = np.column_stack([yy, -xy, xx]) * is_straight[:, np.newaxis]  # n_x^2, n_x n_y, n_y^2
     onto, along = normal, normal * [1, 2, 1]
     if transpose:

@@ -22,6 +22,19 @@ def plate_components(V: fem.FunctionSpace) -> Iterator[fem.FunctionSpace]:
             yield from plate_components(V.sub(index))
 
 
+def component_values(V: fem.FunctionSpace, component: fem.FunctionSpace) -> np.ndarray:
+    """The value of a function of V that is 1 in one scalar component, and 0 in all others."""
+    if V.num_sub_spaces == 0:
+        return np.full(V.value_shape, float(V._cpp_object.contains(component._cpp_object)))
+    parts = [component_values(V.sub(i), component).ravel() for i in range(V.num_sub_spaces)]
+    values = np.concatenate(parts)
+    if V.ufl_element().is_symmetric:
+        return values[
+            [index for _, index in sorted(V.ufl_element().pullback._symmetry.items())]
+        ].reshape(V.value_shape)
+    return values.reshape(V.value_shape)
+
+
 def rigid_motions(stencils: Iterable[Stencils], count: int, origin: np.ndarray) -> np.ndarray:
     """For each of ``count`` owned DOFs, its value on 1 and on each coordinate from the origin."""
     motions = np.zeros((count, 1 + len(origin)))

@@ -1,7 +1,7 @@
 """The geometry and DOF indices of a batch of cells."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -14,9 +14,10 @@ import ufl
 from dolfinx import mesh
 
 from .._elements.frame import AXIS_ENDS, TRIANGLE, Cell, Frame
-from .._elements.spaces import barycentric, jets_from_table
+from .._elements.spaces import barycentric, derivative_index, jets_from_table
 
 _BATCH = 4096  # cells at a time, which bounds the memory of all intermediate arrays
+_SIX_DIGITS = 2e-5  # of the largest coordinate: the errors of a point and of a line's ends
 _cell_nodes: WeakKeyDictionary[mesh.Geometry, np.ndarray] = WeakKeyDictionary()
 
 
@@ -36,6 +37,35 @@ def bounding_box(msh: mesh.Mesh) -> np.ndarray:
     bounds = np.array([x.min(axis=0, initial=np.inf), -x.max(axis=0, initial=-np.inf)])
     msh.comm.Allreduce(MPI.IN_PLACE, bounds, op=MPI.MIN)
     return bounds * [[1], [-1]]
+
+
+def precision(msh: mesh.Mesh) -> float:
+    """How far a point may lie from where it is meant, as files keep six digits. Collective."""
+    box, x = bounding_box(msh), msh.geometry.x
+    magnitude, extent = np.abs(box).max(), np.ptp(box, axis=0).max()
+    if magnitude <= 2 * extent:
+        return _SIX_DIGITS * magnitude
+    # Far from the origin, so many digits would blur the plate. Assume them lost only if they are.
+    unit = 10 ** (np.floor(np.log10(np.where(x == 0, 1, np.abs(x)))) - 6)
+    is_short = (np.abs(x / unit - np.round(x / unit)) < 1e-6).all()
+    kinds = msh.comm.allreduce(np.array([~is_short, (x != x.astype(np.float32)).any()], dtype=int))
+    lost = np.max((kinds == 0) * [_SIX_DIGITS, 5e-7]) * magnitude
+    return max(2 * _SIX_DIGITS * extent, min(lost, 1e-3 * extent))
+
+
+def geometry_element(msh: mesh.Mesh) -> basix.finite_element.FiniteElement:
+    """The Lagrange element that maps the reference cell, in double precision."""
+    element = msh.ufl_domain().ufl_coordinate_element().basix_element
+    return _lagrange(
+        element.cell_type, element.degree, element.lagrange_variant, *element.dof_ordering
+    )
+
+
+@cache
+def _lagrange(cell: Cell, degree: int, variant: Any, *ordering: int) -> Any:
+    return basix.create_element(
+        basix.ElementFamily.P, cell, degree, variant, dof_ordering=list(ordering)
+    )
 
 
 def cell_nodes(msh: mesh.Mesh) -> np.ndarray:
@@ -78,14 +108,44 @@ def mesh_of(expr: Any) -> mesh.Mesh:
 
 
 class Cells:
-    """Triangles or boxes with a constant Jacobian, in double precision whatever the mesh's type."""
+    """Triangles or boxes, in double precision whatever the mesh's type.
 
-    def __init__(self, msh: mesh.Mesh, indices: np.ndarray):
+    A curved triangle counts as the straight one with the same vertices, on which its functions are
+    defined. So reference points X are those of that triangle, and may lie outside it. Only
+    ``position``, ``straightened`` and ``unstraightened`` know DOLFINx's reference points.
+
+    Args:
+        msh: The mesh.
+        indices: Which of its cells.
+        vertices: Coordinates, by cell, vertex and axis, of straight cells to take in their place.
+    """
+
+    def __init__(self, msh: mesh.Mesh, indices: np.ndarray, vertices: np.ndarray | None = None):
         self.indices, self.type, self.dim = indices, msh.basix_cell(), msh.topology.dim
-        corners = msh.geometry.x.take(cell_nodes(msh).take(indices, axis=0), axis=0)
+        self._mesh, self.geometry = msh, geometry_element(msh)
+        if vertices is None:
+            corners = [dofs[0] for dofs in self.geometry.entity_dofs[0]]
+            nodes = cell_nodes(msh).take(indices, axis=0)[:, corners]
+            vertices = msh.geometry.x.take(nodes, axis=0)[..., : self.dim]
         # By cell, vertex and axis. NumPy is many times faster if the long axis is contiguous.
-        self.vertices = corners[..., : self.dim].astype(np.float64, order="F")
+        self.vertices = vertices.astype(np.float64, order="F")
         self.epsilon = np.finfo(msh.geometry.x.dtype).eps
+
+    @cached_property
+    def nodes(self) -> np.ndarray:
+        """All nodes of the geometry, by cell, node and axis."""
+        nodes = cell_nodes(self._mesh).take(self.indices, axis=0)
+        return self._mesh.geometry.x.take(nodes, axis=0)[..., : self.dim].astype(np.float64)
+
+    def position(self, points: np.ndarray, derivatives: tuple[int, ...] = ()) -> np.ndarray:
+        """DOLFINx's map or a derivative of it, at points by cell (or shared), point and axis."""
+        return self._geometry_table(points, derivatives) @ self.nodes
+
+    def _geometry_table(self, points: np.ndarray, derivatives: tuple[int, ...]) -> np.ndarray:
+        flat = np.ascontiguousarray(points.reshape(-1, self.dim), dtype=np.float64)
+        table = self.geometry.tabulate(len(derivatives), flat)
+        table = table[derivative_index(derivatives, self.dim)]
+        return table.reshape(*points.shape[:2], self.geometry.dim)
 
     @cached_property
     def frame(self) -> Frame:

@@ -1,4 +1,4 @@
-"""The facets that a support holds, and which of them are chords of a curve."""
+"""Selections of facets, and the numbering of mesh entities."""
 
 from typing import Any
 
@@ -7,12 +7,8 @@ import numpy as np
 import basix
 from dolfinx import la, mesh
 
-from .._elements.frame import TRIANGLE
 from .._parallel import any_rank, errors_shared, sum_shared_entries
-from .cells import Cells, checked_indices, num_owned_cells
-
-# Edges that meet at a smaller change of direction are taken to follow a curve.
-_LEAST_CORNER = np.radians(35)
+from .cells import checked_indices, num_owned_cells
 
 
 class Facets:
@@ -27,10 +23,6 @@ class Facets:
         cells: Its cell.
         local: The facet's index within that cell.
         vertices: The facet's vertices, in the mesh's topology.
-        normal_to: For each coordinate axis, whether the facet is normal to it.
-        bends: For each of its vertices, whether the selection turns gently there, as on a curve.
-        tangents: On triangles, the unit vector from its first to its second vertex.
-        least_angle: On triangles, the round-off in that direction.
     """
 
     def __init__(self, msh: mesh.Mesh, facets: Any):
@@ -51,30 +43,6 @@ class Facets:
         corners = np.array(basix.topology(msh.basix_cell())[-2])[self.local]
         self.vertices = np.take_along_axis(entities_of_owned_cells(msh, 0)[cells], corners, axis=1)
 
-        geometry = Cells(msh, self.cells)
-        x = np.take_along_axis(geometry.vertices, corners[:, :, np.newaxis], axis=1)
-        extent = np.ptp(x, axis=1)
-        if geometry.type == TRIANGLE:
-            lengths = np.linalg.norm(extent, axis=1)
-            self.tangents = (x[:, 1] - x[:, 0]) / lengths[:, np.newaxis]
-            self.least_angle = geometry.resolution / lengths
-            self.normal_to = extent <= geometry.resolution[:, np.newaxis]
-            self.bends = self._find_bends(msh)
-        else:
-            self.normal_to = extent == extent.min(axis=1, keepdims=True)
-            self.bends = np.zeros(corners.shape, dtype=bool)
-
-    def _find_bends(self, msh: mesh.Mesh) -> np.ndarray:
-        # The mean of the unit vectors that leave a vertex is the sine of half the turn there.
-        sums = la.vector(msh.topology.index_map(0), 4)
-        for ends, sign in zip(self.vertices.T, (1, -1), strict=True):
-            terms = np.c_[sign * self.tangents, self.least_angle, np.ones(len(ends))]
-            np.add.at(sums.array.reshape(-1, 4), ends, terms)
-        totals = sum_shared_entries(sums).reshape(-1, 4)[self.vertices]
-        x, y, noise, count = np.moveaxis(totals, -1, 0)
-        turn = np.hypot(x, y)
-        return (noise < turn) & (turn < count * np.sin(_LEAST_CORNER / 2))
-
 
 def entities_of_owned_cells(msh: mesh.Mesh, dim: int) -> np.ndarray:
     """For each owned cell, its entities of a dimension. The connectivity must exist."""
@@ -87,3 +55,34 @@ def boundary_facets(msh: mesh.Mesh) -> np.ndarray:
     """The facets on the boundary that this rank owns. Collective."""
     msh.topology.create_connectivity(msh.topology.dim - 1, msh.topology.dim)
     return mesh.exterior_facet_indices(msh.topology)
+
+
+def global_indices(msh: mesh.Mesh, dim: int, indices: np.ndarray) -> np.ndarray:
+    """The numbers that all ranks share for some of this rank's entities, in any shape."""
+    flat = np.ascontiguousarray(indices.ravel(), dtype=np.int32)
+    return msh.topology.index_map(dim).local_to_global(flat).reshape(indices.shape)
+
+
+def local_indices(msh: mesh.Mesh, dim: int, indices: np.ndarray) -> np.ndarray:
+    """The reverse, for a flat array, with -1 for the entities that this rank lacks."""
+    return msh.topology.index_map(dim).global_to_local(np.array(indices, dtype=np.int64))
+
+
+def cells_at(msh: mesh.Mesh, vertices: np.ndarray) -> np.ndarray:
+    """The owned cells that have any of some vertices, which are given by global index."""
+    index_map = msh.topology.index_map(0)
+    is_chosen = np.zeros(index_map.size_local + index_map.num_ghosts + 1, dtype=bool)
+    is_chosen[local_indices(msh, 0, vertices)] = True
+    corners = entities_of_owned_cells(msh, 0)
+    return np.unique(np.flatnonzero(is_chosen[corners]) // corners.shape[1]).astype(np.int32)
+
+
+def tagged(ids: Any, data: Any, width: int = 1) -> np.ndarray:
+    """The entities that a measure's ids pick from MeshTags, or rows of a width from a list."""
+    ids = np.atleast_1d(ids)
+    if data is None:
+        raise ValueError("The measure has a subdomain id but no tags. Give it subdomain_data.")
+    if not isinstance(data, list):
+        return data.indices[np.isin(data.values, ids)]
+    parts = [np.ravel(entities) for tag, entities in data if tag in ids]
+    return np.concatenate([[], *parts]).astype(np.int32).reshape(-1, width)

@@ -10,8 +10,9 @@ import numpy.typing as npt
 import ufl
 from dolfinx import geometry, mesh
 
+from .._elements.frame import TRIANGLE
 from .._parallel import errors_shared, require_same_on_all_ranks, sum_over_ranks
-from .cells import Cells, batches, num_owned_cells
+from .cells import Cells, num_owned_cells, precision
 from .checks import check_mesh
 
 
@@ -40,19 +41,39 @@ def locate(msh: mesh.Mesh, points: npt.ArrayLike) -> Hits:
         x = _coordinates(points, msh.topology.dim)
     require_same_on_all_ranks(msh.comm, x, "points")
 
-    point_indices, cell_indices = _candidates(msh, x)
+    tolerance = precision(msh)
+    point_indices, cell_indices = _candidates(msh, x, tolerance)
     cells = Cells(msh, cell_indices)
     X = cells.pull_back(x[point_indices])
-    inside = cells.depth(X) >= -cells.resolution
-    point_indices = point_indices[inside]
+    depth, deepest = cells.depth(X), np.full(len(x), -np.inf)
+    np.maximum.at(deepest, point_indices, depth)
+    msh.comm.Allreduce(MPI.IN_PLACE, deepest, op=MPI.MAX)
+    # A point on the boundary may miss a mesh with rounded coordinates. The nearest cells take it.
+    is_hit = depth >= deepest.clip(-tolerance, 0)[point_indices] - cells.resolution
+    X = np.where((depth < -cells.resolution)[:, np.newaxis], _clamped(cells, X), X)
+    point_indices = point_indices[is_hit]
 
     counts = sum_over_ranks(msh.comm, np.bincount(point_indices, minlength=len(x)))
     if (missing := np.flatnonzero(counts == 0)).size > 0:
         raise ValueError(
             f"The point {tuple(x[missing[0]].tolist())} lies outside the mesh ({len(missing)} of "
-            f"{len(x)} points do). Note that the mesh of a curved plate ends at its chords."
+            f"{len(x)} points do). Note that a first-order mesh of a curve ends at its chords."
         )
-    return Hits(x, point_indices, cell_indices[inside], X[inside], 1 / counts[point_indices])
+    return Hits(x, point_indices, cell_indices[is_hit], X[is_hit], 1 / counts[point_indices])
+
+
+def at_vertices(msh: mesh.Mesh, hits: Hits) -> tuple[np.ndarray, np.ndarray]:
+    """Each hit's nearest local vertex, and whether it is there; or ValueError. Collective."""
+    cells = Cells(msh, hits.cells)
+    distances = np.linalg.norm(cells.vertices - hits.x[hits.points, np.newaxis], axis=2)
+    is_there = distances.min(axis=1) <= precision(msh)
+    counts = sum_over_ranks(msh.comm, np.bincount(hits.points[is_there], minlength=len(hits.x)))
+    if not counts.all():
+        raise ValueError(
+            f"The point {tuple(hits.x[counts.argmin()].tolist())} is not at a vertex of the mesh. "
+            "Put a vertex there, for example by embedding the point in the gmsh model."
+        )
+    return distances.argmin(axis=1), is_there
 
 
 def values_at_points(
@@ -96,10 +117,15 @@ def _coordinates(points: npt.ArrayLike, dim: int) -> np.ndarray:
     return x[:, :dim].astype(np.float64)
 
 
-def _candidates(msh: mesh.Mesh, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _clamped(cells: Cells, X: np.ndarray) -> np.ndarray:
+    """Reference points moved into the reference cell."""
+    X = X.clip(0, 1)
+    return X / X.sum(axis=1, keepdims=True).clip(min=1) if cells.type == TRIANGLE else X
+
+
+def _candidates(msh: mesh.Mesh, x: np.ndarray, padding: float) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of a point and an owned cell whose bounding box holds it."""
     owned = np.arange(num_owned_cells(msh), dtype=np.int32)
-    padding = max((Cells(msh, owned[b]).resolution.max() for b in batches(len(owned))), default=0)
     tree = geometry.bb_tree(msh, msh.topology.dim, padding=2 * padding, entities=owned)
     if len(owned) == 0 or len(x) == 0:
         return owned[:0], owned[:0]

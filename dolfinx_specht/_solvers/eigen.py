@@ -51,8 +51,9 @@ class Pencil:
                 raise ValueError(f"count must be a positive integer, not {count!r}.")
         self.stiffness, self.other = System(a), System(b, name)
         self._comm, self._count, self._given = V.mesh.comm, int(count), given
+        self.stiffness.assemble(bcs)
+        self.other.assemble_like(self.stiffness)
         for label, system in (("a", self.stiffness), (name, self.other)):
-            system.assemble(bcs)
             if not self.stiffness.is_symmetric(other=system.A):
                 raise ValueError(f"The form {label} must be symmetric.")
         self._free = np.flatnonzero(self.stiffness.is_free).astype(PETSc.IntType)
@@ -103,7 +104,7 @@ class Pencil:
             if uses_form:
                 logger.info("Round-off spoils the matrix; searching for modes with the form")
             values, vectors, residuals = self._rayleigh_ritz(self._span(uses_form))
-            modes = np.array([self._on_space(vector) for vector in vectors])
+            modes = np.array([self.stiffness.reduction.expand(self._on_space(x)) for x in vectors])
             check(values, modes)
             if np.all(residuals <= _LARGEST_RESIDUAL * values + 1e3 * _EPSILON * values[0]):
                 return values, modes
@@ -231,7 +232,7 @@ class Pencil:
 
     def _times_k(self, x: np.ndarray) -> np.ndarray:
         """K x, with the stiffness from the form and so nearly free of round-off."""
-        force = self.stiffness.action(self._on_space(x))[self._free]
+        force = self.stiffness.product(self._on_space(x))[self._free]
         return self._scale * force + self._shift * self._times_b(x)
 
     def _times_b(self, x: np.ndarray) -> np.ndarray:

@@ -127,7 +127,7 @@ class LinearSolver:
         system = self._system
 
         def apply(x: np.ndarray) -> np.ndarray:
-            return np.where(system.is_free, system.action(system.is_free * x), x)
+            return np.where(system.is_free, system.product(x), x)
 
         return preconditioned(self.ksp, "gmres", apply)
 

@@ -13,11 +13,15 @@ from dolfinx import fem, la
 from dolfinx.fem.petsc import assemble_matrix
 
 from .._elements.composite import has_plate
-from .._fields.dofs import num_owned_dofs
 from .._mechanics.rigid import all_rigid_motions
+from .._mesh.cells import bounding_box, precision
 from .._parallel import any_rank, errors_shared
-from .._supports.masks import checked_conditions, fixed_mask
+from .._supports.constraints import Constraints
+from .._supports.masks import checked_conditions
+from .._supports.parts import Parts
+from .._supports.support import Support
 from .preallocation import empty_matrix
+from .reduction import Reduction
 
 RIGID = (
     "The supports leave a rigid-body motion free. Add supports or an elastic foundation, so that "
@@ -64,8 +68,10 @@ class System:
         **options: For ``fem.form``.
 
     Attributes:
-        A: The matrix, with the rows and columns of the identity at the fixed DOFs.
-        is_free: For each owned DOF, whether no support fixes it.
+        A: The matrix on the free DOFs, with the rows and columns of the identity at the others.
+        constraints: The supports' conditions.
+        reduction: Their elimination.
+        is_free: For each owned DOF, whether it is neither fixed nor follows from others.
         diagonal: The owned entries of the matrix's diagonal.
     """
 
@@ -74,7 +80,9 @@ class System:
         self.comm, self._name, self._ufl, self._options = self.V.mesh.comm, name, a, options
         self.form = self.compile(a)
         self.A = empty_matrix(self.form, self.V)
+        self._parts = Parts(self.V, a)
         self._inputs: list[np.ndarray] = []
+        self._bcs: list[fem.DirichletBC] = []
 
     def compile(self, form: Any) -> fem.Form:
         """A form with this system's options."""
@@ -84,23 +92,49 @@ class System:
         """Assemble the matrix unless nothing that enters it has changed, and tell which."""
         with errors_shared(self.comm):
             bcs = checked_conditions(self.V, bcs)
-        is_fixed = fixed_mask(self.V, bcs)
-        inputs = [is_fixed, fem.pack_constants(self.form), self.V.mesh.geometry.x]
-        inputs += [f.x.array for f in self._ufl.coefficients()]
-        is_same = bool(self._inputs) and all(map(np.array_equal, inputs, self._inputs))
-        if self.comm.allreduce(is_same, op=MPI.LAND):
+        is_same = bool(self._inputs) and all(map(np.array_equal, self._read(), self._inputs))
+        is_same = is_same and len(bcs) == len(self._bcs) and all(map(_holds_alike, bcs, self._bcs))
+        is_same = self.comm.allreduce(is_same, op=MPI.LAND)
+        if is_same and all(new is old for new, old in zip(bcs, self._bcs, strict=True)):
             return False
 
-        self._inputs = []
-        self.is_free = ~is_fixed[: num_owned_dofs(self.V)]
+        inputs, self._inputs, self._bcs = self._inputs, [], bcs
+        parts = list(self._parts(bcs))
+        for part in parts:
+            part.update_weak_terms()
+        self.constraints = Constraints(self.V, bcs, parts)
+        if not is_same:
+            self.reduction = Reduction(self.V, self.constraints)
+            self._assemble(is_stiffness=True)
+        self._inputs = inputs if is_same else [array.copy() for array in self._read()]
+        return not is_same
+
+    def assemble_like(self, stiffness: "System") -> None:
+        """Assemble the matrix on another system's free DOFs, without its springs."""
+        self.constraints, self.reduction = stiffness.constraints, stiffness.reduction
+        self._assemble(is_stiffness=False)
+
+    def _read(self) -> list[np.ndarray]:
+        """All that enters the matrix, apart from the supports."""
+        arrays = [fem.pack_constants(self.form), self.V.mesh.geometry.x]
+        return arrays + [f.x.array for f in self._ufl.coefficients()]
+
+    def _assemble(self, *, is_stiffness: bool) -> None:
+        self.is_free = self.reduction.is_free
+        fixed = np.flatnonzero(self.constraints.is_fixed).astype(np.int32)
+        bc = fem.dirichletbc(self._function, [fixed, fixed], self.V)
         self.A.zeroEntries()
-        assemble_matrix(self.A, self.form, bcs=bcs)
-        self.A.assemble()
+        assemble_matrix(self.A, self.form, bcs=[bc])
+        self.A.assemble(PETSc.Mat.AssemblyType.FLUSH)
+        self.reduction.reduce(self.A, is_stiffness=is_stiffness)
         if not np.isfinite(self.A.norm(PETSc.NormType.FROBENIUS)):
             raise ValueError(f"The matrix of {self._name} is not finite. Check its coefficients.")
         self.diagonal = self.A.getDiagonal().array.copy()
-        self._inputs = [array.copy() for array in inputs]
-        return True
+
+    def product(self, x: np.ndarray) -> np.ndarray:
+        """The matrix times x on the free DOFs, computed from the form as in ``action``."""
+        w = self.reduction.expand(x)
+        return self.reduction.restrict(self.action(w) + self.reduction.spring_forces(w))
 
     def action(self, values: np.ndarray) -> np.ndarray:
         """a(w, v) for every v, from the owned DOFs of w.
@@ -108,15 +142,18 @@ class System:
         Taken from the form, its round-off is that of the curvatures and grows as h^-2. Taken from
         the matrix, it would grow as h^-4.
         """
-        w, form = self._action
+        w, form = self._function, self._action
         w.x.array[: len(values)] = values
         w.x.scatter_forward()
         return assembled_vector(form)
 
     @cached_property
-    def _action(self) -> tuple[fem.Function, fem.Form]:
-        w = fem.Function(self.V, dtype=PETSc.ScalarType)
-        return w, self.compile(ufl.action(self._ufl, w))
+    def _function(self) -> fem.Function:
+        return fem.Function(self.V, dtype=PETSc.ScalarType)
+
+    @cached_property
+    def _action(self) -> fem.Form:
+        return self.compile(ufl.action(self._ufl, self._function))
 
     def is_symmetric(self, conjugate: bool = False, other: PETSc.Mat | None = None) -> bool:
         """Whether the matrix, or another in its scaling, is its transpose or else Hermitian."""
@@ -132,20 +169,17 @@ class System:
 
     def count_rigid_motions(self) -> int:
         """The number of independent rigid-body motions that nothing resists."""
-        if not has_plate(self.V.ufl_element()) or self._is_plainly_held():
+        if not has_plate(self.V.ufl_element()) or (motions := self._unheld_motions()).shape[1] == 0:
             return 0
-        scale, motions = self._scale()[:, np.newaxis], all_rigid_motions(self.V)
-        motions /= np.sqrt(self.comm.allreduce(np.sum((scale * motions) ** 2, axis=0)))
-        x, product = self.A.createVecs()
-        forces = np.empty(motions.shape, dtype=PETSc.ScalarType)
-        for column, motion in enumerate(motions.T):
-            x.array[:] = motion
-            self.A.mult(x, product)
-            forces[:, column] = product.array
+        scale = self._scale()[:, np.newaxis]
+        motions /= np.sqrt(self.comm.allreduce(np.sum(np.abs(scale * motions) ** 2, axis=0)))
+        forces = np.column_stack([*map(self.action, motions.T)])
+        reduced = np.column_stack([*map(self.reduction.restrict, forces.T)])
         # A Gram matrix would square away the small singular values.
-        triangles = self.comm.allgather(np.linalg.qr(forces / scale, mode="r"))
+        triangles = self.comm.allgather(np.linalg.qr(reduced / scale, mode="r"))
         _, sizes, combinations = np.linalg.svd(np.vstack(triangles))
-        suspects = combinations[sizes < 1e6 * _EPSILON].conj() @ motions.T * self.is_free
+        sizes = np.pad(sizes, (0, len(combinations) - len(sizes)))
+        suspects = combinations[sizes < 1e6 * _EPSILON].conj() @ motions.T
         if len(suspects) == 0:
             return 0
         # Only the form is exact enough to tell a soft foundation from none.
@@ -154,9 +188,31 @@ class System:
         )
         return int(np.sum(np.linalg.svd(energies, compute_uv=False) < _EPSILON / 100))
 
+    def _unheld_motions(self) -> np.ndarray:
+        """The rigid-body motions that the supports allow, up to the rounding of coordinates."""
+        if self._is_plainly_held():
+            return np.zeros((0, 0))
+        motions = all_rigid_motions(self.V)
+        misfits = motions - np.column_stack([*map(self.reduction.expand, motions.T)])
+        sprung = self.constraints.springs.rows
+        forces = np.column_stack([*map(self.reduction.spring_forces, motions.T)])[sprung]
+        units = np.where(
+            motions[:, :: self.V.mesh.topology.dim + 1].any(axis=1, keepdims=True), 1, self._extent
+        )
+        misfits = np.vstack(
+            [(units * misfits)[~self.is_free], forces / np.abs(forces).max(initial=1e-300)]
+        )
+        squares, combinations = np.linalg.eigh(self.comm.allreduce(misfits.conj().T @ misfits))
+        allowed = (precision(self.V.mesh) / self._extent) ** 2 * squares[-1]
+        return motions @ self.comm.bcast(combinations[:, squares <= allowed])
+
+    @property
+    def _extent(self) -> float:
+        return np.ptp(bounding_box(self.V.mesh), axis=0).max()
+
     def _is_plainly_held(self) -> bool:
         """Whether every rigid-body motion moves the fixed DOFs by far more than round-off."""
-        motions = all_rigid_motions(self.V, only=~self.is_free)
+        motions = all_rigid_motions(self.V, only=self.constraints.is_fixed[: len(self.is_free)])
         squares = np.linalg.eigvalsh(self.comm.allreduce(motions.T @ motions))
         return self.comm.allreduce(bool(squares[0] > 1e-6 * squares[-1]), op=MPI.LAND)
 
@@ -165,3 +221,12 @@ class System:
         diagonal = np.abs(self.diagonal)
         largest = self.comm.allreduce(diagonal.max(initial=0), op=MPI.MAX)
         return np.sqrt(np.where(diagonal > 0, diagonal, largest or 1))
+
+
+def _holds_alike(a: fem.DirichletBC, b: fem.DirichletBC) -> bool:
+    """Whether two conditions differ only in their data."""
+    lines: list[Any] = [bc._line if isinstance(bc, Support) else None for bc in (a, b)]
+    first, second = (() if line is None else (*line.line, line.held) for line in lines)
+    is_alike = len(first) == len(second) and all(map(np.array_equal, first, second))
+    is_alike = is_alike and list(a.function_space.component()) == list(b.function_space.component())
+    return is_alike and np.array_equal(a.dof_indices()[0], b.dof_indices()[0])

@@ -9,9 +9,11 @@ from .._elements.functionals import SLOPE
 from .._fields.dofs import cell_dofs
 from .._fields.interpolation import plate_definition
 from .._mesh.cells import Cells, num_owned_cells
-from .._mesh.facets import Facets, entities_of_owned_cells
+from .._mesh.facets import entities_of_owned_cells, local_indices
 from .._parallel import sum_shared_entries
+from .lines import HeldOutline
 from .masks import fixed_mask
+from .support import Support
 
 
 class HeldEdges:
@@ -26,9 +28,13 @@ class HeldEdges:
     """
 
     def __init__(self, V: fem.FunctionSpace, bcs: list[fem.DirichletBC]):
-        msh, dofs, boundary = V.mesh, plate_definition(V).dofs, Facets(V.mesh, None)
+        msh, dofs = V.mesh, plate_definition(V).dofs
+        lines = [bc._line for bc in bcs if isinstance(bc, Support) and bc._line is not None]
+        outline = HeldOutline(msh, lines)
         cells = Cells(msh, np.arange(num_owned_cells(msh)))
-        is_fixed = fixed_mask(V, bcs)[cell_dofs(V, cells.indices)]
+        # What hand-made conditions and rows of pins hold shows only in their DOFs.
+        others = [bc for bc in bcs if not isinstance(bc, Support) or bc._line is None]
+        is_fixed = fixed_mask(V, others)[cell_dofs(V, cells.indices)]
         edges = entities_of_owned_cells(msh, 1)
 
         def fixed(dim: int, *directions: Direction) -> np.ndarray:
@@ -54,14 +60,17 @@ class HeldEdges:
             slope = (x | is_flat[..., 1]) & (y | is_flat[..., 0])
 
         on_rim = la.vector(msh.topology.index_map(0))
-        on_rim.array[boundary.vertices] = 1
+        on_rim.array[outline.facets.vertices[outline.is_boundary[outline.half_edges]]] = 1
         ends_on_rim = (sum_shared_entries(on_rim) > 0)[entities_of_owned_cells(msh, 0)][:, EDGES]
         self.sides = per_edge(np.ones(edges.shape))
         # An edge that cuts off a corner has both ends fixed, but no support under it.
         is_real = (self.sides == 1) | (per_edge(ends_on_rim.all(axis=2)) == 0)
         self.value, self.slope = ((per_edge(flags) > 0) & is_real for flags in (fixed(0), slope))
 
-        chords = np.zeros(edges.shape)
-        chords[boundary.cells, boundary.local] = boundary.bends.all(axis=1)
-        is_exact = (per_edge(chords) == 0) | (self.value & self.slope)
+        local = local_indices(msh, 1, outline.edges)
+        h, local = 2 * np.flatnonzero(local >= 0), local[local >= 0]
+        self.value[local] |= outline.held[h, 0]
+        self.slope[local] |= outline.held[h, 1]
+        is_exact = self.value & self.slope
+        is_exact[np.setdiff1d(np.arange(len(is_exact)), local[outline.is_chord[h]])] = True
         self.exact_value, self.exact_slope = self.value & is_exact, self.slope & is_exact

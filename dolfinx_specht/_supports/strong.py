@@ -4,6 +4,7 @@ Masks of DOFs cover the owned and ghost entries of a Function on the collapsed s
 ranks agree on them.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -12,22 +13,27 @@ import numpy.typing as npt
 import basix
 from dolfinx import fem
 
-from .._elements.frame import Cell, axes
-from .._elements.functionals import SLOPE, Functional
+from .._elements.definition import Definition
+from .._elements.frame import axes
+from .._elements.functionals import SLOPE
 from .._fields.dofs import cell_dofs, dof_vector, scalar_type
 from .._fields.interpolation import interpolate_into, plate_definition, shares_element_and_mesh
-from .._mesh.cells import Cells, all_cells, vertex_weights
+from .._mesh.cells import Cells, all_cells
 from .._mesh.facets import Facets
-from .._mesh.points import locate, values_at_points
-from .._parallel import any_rank, errors_shared, sum_over_ranks, sum_shared_entries
+from .._mesh.points import at_vertices, locate, values_at_points
+from .._parallel import any_rank, errors_shared, sum_shared_entries
+from . import stock
+from .lines import HELD, HeldLine, HeldOutline, held_edge_dofs
+from .support import Support, held_line
 
 
-def clamped(V: fem.FunctionSpace, facets: Any = None, *, value: Any = None) -> fem.DirichletBC:
-    """Fix the deflection and the slopes along edges. Collective.
+def clamped(
+    V: fem.FunctionSpace, facets: Any = None, *, value: Any = None, corners: Any = None
+) -> fem.DirichletBC:
+    """Hold the deflection and the slopes along edges. Collective.
 
-    Second derivatives at the vertices are fixed only as far as the condition implies, and only on
-    straight edges that are parallel to an axis. On slanted ones, ``weak_support`` restores the full
-    rate of an element that has such DOFs.
+    This package's solvers impose the exact condition. DOLFINx's own see only the Cartesian DOFs
+    that it fixes, and need ``weak_support`` on curved edges, and for the full rate on slanted ones.
 
     Args:
         V: A plate space, or a subspace that is one.
@@ -35,40 +41,45 @@ def clamped(V: fem.FunctionSpace, facets: Any = None, *, value: Any = None) -> f
         value: The deflection, whose derivatives give the slopes: a number, UFL expression,
             Function or callable. By default zero. A Function with the element and mesh of ``V``
             stays linked to the condition; anything else is evaluated once, by this call.
+        corners: All points at which these edges have corners; elsewhere they count as straight or
+            curved. By default a corner is a sharp turn, or a gentle one between straight runs.
     """
-    return _facet_support(V, facets, value, held=(0, 1))
+    return _facet_support(V, facets, value, corners, HELD["clamped"])
 
 
 def simply_supported(
-    V: fem.FunctionSpace, facets: Any = None, *, value: Any = None
+    V: fem.FunctionSpace, facets: Any = None, *, value: Any = None, corners: Any = None
 ) -> fem.DirichletBC:
-    """Fix the deflection along edges and leave them free to rotate. Collective.
+    """Hold the deflection along edges and leave them free to rotate. Collective.
 
-    This fixes the vertex values, and the derivatives along straight edges that are parallel to an
-    axis. The solution converges on any edge; on slanted ones, ``weak_support`` restores the full
-    rate.
+    This package's solvers impose the exact condition. With DOLFINx's own, add ``weak_support``
+    unless the plate is a rectangle along the axes. Without it, obtuse and re-entrant corners put
+    the whole solution off by several per cent or more.
 
     Args:
         V: A plate space, or a subspace that is one.
         facets: Local indices of the edges, which may be interior. By default the whole boundary.
         value: The deflection, as for ``clamped``.
+        corners: As for ``clamped``.
     """
-    return _facet_support(V, facets, value, held=(0,))
+    return _facet_support(V, facets, value, corners, HELD["simply_supported"])
 
 
-def guided(V: fem.FunctionSpace, facets: Any = None, *, value: Any = None) -> fem.DirichletBC:
-    """Fix the slope across edges and leave them free to deflect, as on a symmetry line. Collective.
+def guided(
+    V: fem.FunctionSpace, facets: Any = None, *, value: Any = None, corners: Any = None
+) -> fem.DirichletBC:
+    """Hold the slope across edges but not the deflection, as on a line of symmetry. Collective.
 
-    This fixes each edge's mean normal slope, and the normal slope at the vertices of straight edges
-    that are parallel to an axis. On slanted edges, ``weak_support`` restores the full rate. An
-    element without edge DOFs has nothing to fix there, and raises ValueError.
+    This package's solvers impose the exact condition. With DOLFINx's own, add ``weak_support``
+    unless the plate is a rectangle along the axes.
 
     Args:
         V: A plate space, or a subspace that is one.
         facets: Local indices of the edges, which may be interior. By default the whole boundary.
         value: A deflection whose normal slope is imposed, as for ``clamped``.
+        corners: As for ``clamped``.
     """
-    return _facet_support(V, facets, value, held=(1,))
+    return _facet_support(V, facets, value, corners, HELD["guided"])
 
 
 def pinned(
@@ -88,16 +99,7 @@ def pinned(
     values = np.zeros(V.value_shape) if values is None else values
     values = values_at_points(V.mesh.comm, values, len(hits.x), V.value_shape, "values")
 
-    cells = Cells(V.mesh, hits.cells)
-    vertices = vertex_weights(cells.type, hits.X).argmax(axis=1)
-    nearest = cells.vertices[np.arange(len(vertices)), vertices]
-    at_vertex = np.linalg.norm(hits.x[hits.points] - nearest, axis=1) <= cells.resolution
-    counts = sum_over_ranks(V.mesh.comm, np.bincount(hits.points[at_vertex], minlength=len(values)))
-    if not counts.all():
-        raise ValueError(
-            f"The point {tuple(hits.x[counts.argmin()].tolist())} is not at a vertex of the mesh. "
-            "Put a vertex there, for example by embedding the point in the gmsh model."
-        )
+    vertices, at_vertex = at_vertices(V.mesh, hits)
 
     dofs = enumerate(plate_definition(V).dofs)
     value_dofs = [i for i, dof in dofs if dof.entity[0] == 0 and not dof.directions]
@@ -117,62 +119,120 @@ def pinned(
             raise ValueError("A vertex is pinned twice, with different values. List it once.")
     g = fem.Function(collapsed, dtype=scalar_type(V.mesh, values))
     g.x.array[:] = mean
-    return _dirichletbc(g, V, collapsed, weight > 0)
+    return Support(_dirichletbc(g, V, collapsed, weight > 0), V, g, None)
 
 
 def _facet_support(
-    V: fem.FunctionSpace, selection: Any, value: Any, held: tuple[int, ...]
-) -> fem.DirichletBC:
+    V: fem.FunctionSpace, selection: Any, value: Any, corners: Any, held: tuple[int, ...]
+) -> Support:
     """Hold the derivatives of the given orders across the selected facets. Collective."""
-    collapsed, definition = _collapsed(V), plate_definition(V)
+    collapsed, definition, comm = _collapsed(V), plate_definition(V), V.mesh.comm
+    _check_dofs(definition, held)
+    line: HeldLine | None = None
     facets = Facets(V.mesh, selection)
-    _check_dofs(V, facets, held)
-    is_fixed = np.column_stack([_holds(facets, definition.cell, f, held) for f in definition.dofs])
+    if definition.dim == 2:
+        line, outline = held_line(V.mesh, facets, held, value, corners)
+        is_fixed = _fixed_in_plane(definition, outline, line)
+    else:
+        extent = np.ptp(
+            Cells(V.mesh, facets.cells).vertices[_at_facets(definition, facets)], axis=1
+        )
+        normal_to = extent == extent.min(axis=1, keepdims=True)
+        is_fixed = _fixed_at_vertices(definition, facets.local, held, normal_to[:, np.newaxis])
 
-    marks = dof_vector(collapsed)
-    marks.array[cell_dofs(collapsed, facets.cells)[is_fixed.repeat(V.value_size, axis=1)]] = 1
-    fixed = sum_shared_entries(marks) > 0
+    def marked(flags: np.ndarray) -> np.ndarray:
+        marks = dof_vector(collapsed)
+        marks.array[cell_dofs(collapsed, facets.cells)[flags.repeat(V.value_size, axis=1)]] = 1
+        return sum_shared_entries(marks) > 0
+
+    fixed, orders = marked(is_fixed), np.array([len(f.directions) for f in definition.dofs])
     if shares_element_and_mesh(value, collapsed):
         g = value
     else:
         g = fem.Function(collapsed, dtype=scalar_type(V.mesh))
         if value is not None:
-            interpolate_into(g, value, np.unique(facets.cells), only=fixed)
-    return _dirichletbc(g, V, collapsed, fixed)
+            is_lost = interpolate_into(g, value, np.unique(facets.cells), needed=fixed)
+            at_ends = _fixed_at_vertices(
+                definition, facets.local, (0, 1), np.zeros((1, 1, 3), bool)
+            )
+            if any_rank(comm, is_lost & marked(at_ends)) and line is not None:
+                warnings.warn(
+                    "The data's slope is not finite at a vertex, and counts as zero there. At a "
+                    "removable singularity, supply the limit with ufl.conditional.",
+                    stacklevel=3,
+                )
+    support = Support(_dirichletbc(g, V, collapsed, fixed), V, g, line)
+    if line is not None and 1 in held:
+        is_arc = outline.is_arc[outline.is_on(line.line)].any()
+        is_slanted = np.abs(np.sin(2 * np.angle(outline.chords[outline.is_on(line.line)]))) > 1e-3
+        has_edge_slopes = any(f.directions == SLOPE for f in definition.dofs)
+        if len(held) == 2 and 1 in orders[[f.entity[0] == 0 for f in definition.dofs]]:
+            is_incomplete = is_arc and has_edge_slopes
+        else:
+            is_incomplete = is_arc or (is_slanted.any() and not has_edge_slopes)
+        if is_incomplete:
+            stock.incomplete[id(support._cpp_object)] = support
+    return support
 
 
-def _check_dofs(V: fem.FunctionSpace, facets: Facets, held: tuple[int, ...]) -> None:
-    """Raise ValueError if the element lacks the DOFs to hold. Collective."""
-    definition = plate_definition(V)
+def _check_dofs(definition: Definition, held: tuple[int, ...]) -> None:
+    """Raise ValueError if the element lacks the DOFs to hold."""
     kinds = {(f.entity[0], len(f.directions)) for f in definition.dofs if not f.is_odd}
     if 0 in held and (0, 0) not in kinds:
         raise ValueError("This element has no values at the vertices to hold. Use weak_support.")
-    is_slanted = any_rank(V.mesh.comm, ~facets.normal_to.any(axis=1))
-    gradients_do = (0, 1) in kinds and (0 in held or not is_slanted)
-    has_edge_slopes = any(f.directions == SLOPE for f in definition.dofs)
-    if 1 in held and not (gradients_do or has_edge_slopes):
+    if 1 in held and not {(0, 1), (1, 1)} & kinds:
         raise ValueError(
-            "This element has no DOF for the slope across these edges. On straight boundary edges "
-            "use weak_support alone; on curves and interior lines use the quadratic Specht element."
+            "This element has no DOF for the slope across these edges. Use weak_support alone, or "
+            "the quadratic Specht element."
         )
 
 
-def _holds(facets: Facets, cell: Cell, dof: Functional, held: tuple[int, ...]) -> np.ndarray:
-    """For each facet, whether holding these derivatives across it fixes a DOF of its cell."""
-    (dim, index), order = dof.entity, len(dof.directions)
-    corners = np.array(basix.topology(cell)[-2])[facets.local]
-    if dim == 0:
-        if all(across in held for across in range(order + 1)):  # whatever the facet's direction
-            return (corners == index).any(axis=1)
-        # A chord may be parallel to an axis by chance, but the curve at its ends is not.
-        on_straight_end = ((corners == index) & ~facets.bends).any(axis=1)
-        normals = [dof.directions.count(axis) in held for axis in axes(cell)]
-        return on_straight_end & facets.normal_to[:, normals].any(axis=1)
-    is_held = (facets.local == index) & (dim == 1) & (order in held)
-    # A chord follows a curve only at its ends and in its mean normal. Holding more of it than
-    # that acts like a clamp.
-    is_mean_slope = order == 1 and not dof.is_odd
-    return is_held if is_mean_slope or len(held) == 2 else is_held & ~facets.bends.any(axis=1)
+def _at_facets(definition: Definition, facets: Facets) -> tuple[np.ndarray, np.ndarray]:
+    corners = np.array(basix.topology(definition.cell)[-2])[facets.local]
+    return np.arange(len(corners))[:, np.newaxis], corners
+
+
+def _fixed_in_plane(definition: Definition, outline: HeldOutline, line: HeldLine) -> np.ndarray:
+    """For each cell at the line, the DOFs that the condition fixes whatever the form."""
+    is_on = outline.is_on(line.line)[outline.half_edges[:, 0]]
+    h, local, held = outline.half_edges[is_on], outline.facets.local[is_on], line.held
+    # At other angles than right ones a slope may need a spring, which weak_support then supplies.
+    is_sure = ~outline.is_irregular()[outline.start] | (len(held) == 2)
+    is_sure &= ~outline.is_chord & ~outline.is_arc
+    tangents = outline.tangent[h]
+    normal_to = np.stack([tangents.real == 0, tangents.imag == 0], axis=-1) & is_sure[h, np.newaxis]
+    is_on_line = (outline.offset[h] == 0) | (len(held) == 2)
+    on_edges = held_edge_dofs(definition, held, local, outline.is_chord[h[:, 0]])
+    on_edges &= ~outline.is_arc[h[:, :1]]
+    return on_edges | _fixed_at_vertices(definition, local, held, normal_to, is_on_line)
+
+
+def _fixed_at_vertices(
+    definition: Definition,
+    local: np.ndarray,
+    held: tuple[int, ...],
+    normal_to: np.ndarray,
+    is_chosen: Any = True,
+) -> np.ndarray:
+    """For some facets, by their index in a cell, which DOFs of their vertices are held.
+
+    Args:
+        definition: The element.
+        local: The facets.
+        held: The orders of the derivatives that are held across them.
+        normal_to: By facet, vertex and axis, whether the facet is normal to that axis.
+        is_chosen: By facet and vertex, whether to consider it.
+    """
+    corners, columns = np.array(basix.topology(definition.cell)[-2])[local], []
+    for dof in definition.dofs:
+        is_held = (corners == dof.entity[1]) & (dof.entity[0] == 0) & is_chosen
+        if not set(range(len(dof.directions) + 1)) <= set(held):  # the direction matters
+            normals = [
+                i for i, a in enumerate(axes(definition.cell)) if dof.directions.count(a) in held
+            ]
+            is_held &= normal_to[..., normals].any(axis=-1)
+        columns.append(is_held.any(axis=1))
+    return np.column_stack(columns)
 
 
 def _collapsed(V: fem.FunctionSpace) -> fem.FunctionSpace:

@@ -7,19 +7,23 @@ import numpy as np
 import ufl
 from dolfinx import mesh
 
+from .._elements.frame import TRIANGLE
 from .._elements.parts import plate_elements
 from .._elements.quadrature import Regularity
 from .._fields.interpolation import as_expression, is_python_callable
 from .._mechanics.forms import moments
-from .._mechanics.material import largest_stiffness
+from .._mechanics.material import largest_stiffness, stiffness_scale
+from .._mechanics.rigidity import Rigidity
 from .._mesh.cells import mesh_of
 from .._mesh.checks import check_domain
-from .._mesh.facets import Facets, boundary_facets
-from .._parallel import any_rank, errors_shared
-from . import trace_constants
+from .._mesh.facets import Facets, boundary_facets, tagged
+from .._parallel import errors_shared
+from . import stock, trace_constants
+from .lines import HELD
+from .point_terms import PointTerms
+from .support import held_line
 
 MARK = "weak_support"  # in the metadata, so that reactions can tell these terms from the plate's
-_KINDS = ("clamped", "simply_supported", "guided")
 
 
 def weak_support(
@@ -31,61 +35,94 @@ def weak_support(
     D: Any = 1.0,
     nu: Any = 0.3,
     value: Any = None,
+    corners: Any = None,
 ) -> ufl.Form:
-    """Nitsche terms to add to ``bending_form``, beside the strong condition. Collective.
+    """Terms that give DOLFINx's own solvers the exact support, beside its DirichletBC. Collective.
 
-    They restore the full rate on straight, slanted edges. They are consistent and symmetric, and
-    their penalty follows from each cell's shape, so that the form stays positive on any mesh.
+    They are Nitsche's terms along the edges, and springs at the corners that need them. They are
+    symmetric, and their penalty follows from each cell's shape, so that the form stays positive.
 
     Args:
         u: The deflection: a trial function, Function or component.
         v: The test function.
         kind: ``"clamped"``, ``"simply_supported"`` or ``"guided"``.
-        ds: The supported part of the boundary. Only a clamped one may be curved.
+        ds: The supported part of the boundary, or a tagged ``dS`` for lines inside the plate.
         D: Flexural rigidity, as in the bending form.
         nu: Poisson's ratio, as in the bending form.
         value: The deflection that supplies the data: a number, UFL or a Function. The result then
             has linear terms too; split the whole residual with ``ufl.lhs`` and ``ufl.rhs``.
+        corners: As for ``clamped``.
     """
     msh = mesh_of(v)
     check_domain(msh.ufl_domain())
     boundary = boundary_facets(msh)
     msh.topology.create_connectivity(msh.topology.dim, msh.topology.dim - 1)
     with errors_shared(msh.comm):
-        if kind not in _KINDS:
-            raise ValueError(f"Unknown kind of support {kind!r}. Choose from: {', '.join(_KINDS)}.")
-        M_u, M_v = moments(u, D=D, nu=nu), moments(v, D=D, nu=nu)
+        if kind not in HELD:
+            raise ValueError(f"Unknown kind of support {kind!r}. Choose from: {', '.join(HELD)}.")
         gap = u if value is None else u - _scalar_data(value)
-        facets = _facets(msh, ds, boundary)
-    is_chord = Facets(msh, facets).bends.all(axis=1)
-    if any_rank(msh.comm, is_chord) and kind != "clamped":
-        raise ValueError(
-            f"These edges follow a curve, and holding a {kind} plate along its chords makes it too "
-            "stiff (Babuska's paradox). Restrict ds to the straight edges; on the curve use the "
-            "strong condition alone."
-        )
+        selection = _facets(msh, ds, boundary)
+        rule, bounds = _measure_and_bounds(v, ds)
+        terms = _nitsche_terms(u, v, gap, HELD[kind], D, nu, bounds)
+    facets = Facets(msh, selection)
+    if 1 in HELD[kind]:
+        stock.weakly_held.add(msh.ufl_domain())
+    if msh.topology.dim != 2:
+        return _integrated(terms, rule)
 
-    n = ufl.FacetNormal(msh)
-    dim, across = msh.topology.dim, ufl.outer(n, n)
-    held = {
-        "clamped": ufl.Identity(dim),
-        "simply_supported": ufl.Identity(dim) - across,
-        "guided": across,
-    }[kind]
-    slope_u, slope_v = held * ufl.grad(gap), held * ufl.grad(v)
+    line, outline = held_line(msh, facets, HELD[kind], value, corners)
+    if not (plates := plate_elements(v)):
+        if kind != "clamped" and outline.is_chord[outline.is_on(line.line)].any():
+            raise ValueError(
+                f"These edges follow a curve, and holding a {kind} plate along its chords makes it "
+                "too stiff (Babuska's paradox). Use a dolfinx_specht element."
+            )
+        return _integrated(terms, rule)
+    plate = min(plates, key=repr)
+    space = ufl.FunctionSpace(msh.ufl_domain(), plate)
+    trial, test = ufl.TrialFunction(space), ufl.TestFunction(space)
+    bending = ufl.inner(-moments(trial, D=D, nu=nu), ufl.grad(ufl.grad(test))) * ufl.dx(msh)
+    rigidity = Rigidity(bending, msh, np.ones(()))
+    points = PointTerms(msh, v, line, plate.definition, stiffness_scale(D), rigidity)
+    points.meet([points])
+    at_points, at_ends = points.form(gap, v)
+    return _integrated((1 - points[5]) * terms, rule) + _integrated(at_points, ds(metadata=at_ends))
 
-    ds, (of_values, of_gradients) = _measure_and_bounds(v, ds)
+
+def _nitsche_terms(
+    u: Any, v: Any, gap: Any, held: tuple[int, ...], D: Any, nu: Any, bounds: list[float]
+) -> Any:
+    msh, (of_values, of_gradients) = mesh_of(v), bounds
+    M_u, M_v = moments(u, D=D, nu=nu), moments(v, D=D, nu=nu)
+    dim, n = msh.topology.dim, ufl.FacetNormal(msh)
+    along, across = ufl.Identity(dim) - ufl.outer(n, n), ufl.outer(n, n)
+    slopes = {(0, 1): ufl.Identity(dim), (0,): along, (1,): across}[held]
+    slope_u, slope_v = slopes * ufl.grad(gap), slopes * ufl.grad(v)
+
     # Each facet has two consistency terms. With this margin each takes at most one share of the
     # cell's bending energy, and one share remains, so the form stays positive.
     shares = 2 * msh.ufl_cell().num_facets + 1
-    scale = shares * largest_stiffness(D, nu, dim) * ufl.FacetArea(msh) / ufl.CellVolume(msh)
+    scale = shares * largest_stiffness(D, nu, dim) * _facet_per_volume(msh)
     terms = ufl.inner(M_u * n, slope_v) + ufl.inner(slope_u, M_v * n)
     terms += of_values * scale * ufl.inner(slope_u, slope_v)
-    if kind != "guided":
+    if 0 in held:
         K = ufl.JacobianInverse(msh)
         terms -= ufl.inner(ufl.div(M_u), n * v) + ufl.inner(n * gap, ufl.div(M_v))
         # |div M|^2 <= dim |grad M|^2 <= dim |K|^2 |reference gradient of M|^2
         terms += dim * ufl.inner(K, K) * of_gradients * scale * ufl.inner(gap, v)
+    return terms
+
+
+def _facet_per_volume(msh: mesh.Mesh) -> Any:
+    if msh.basix_cell() != TRIANGLE:
+        return ufl.FacetArea(msh) / ufl.CellVolume(msh)
+    # The same from the Jacobians, which UFL also has on curved cells.
+    return 2 * abs(ufl.classes.FacetJacobianDeterminant(msh) / ufl.JacobianDeterminant(msh))
+
+
+def _integrated(terms: Any, ds: ufl.Measure) -> ufl.Form:
+    """Along an interior line, each side is held like an edge of a plate of its own."""
+    terms = terms("+") + terms("-") if ds.integral_type() == "interior_facet" else terms
     return terms * ds(metadata={**(ds.metadata() or {}), MARK: True})
 
 
@@ -112,22 +149,28 @@ def _scalar_data(value: Any) -> Any:
 
 
 def _facets(msh: mesh.Mesh, ds: ufl.Measure, boundary: np.ndarray) -> np.ndarray:
-    """The facets over which DOLFINx will integrate, among those on the boundary."""
-    if not isinstance(ds, ufl.Measure) or ds.integral_type() != "exterior_facet":
+    """The facets over which DOLFINx will integrate."""
+    kind = ds.integral_type() if isinstance(ds, ufl.Measure) else None
+    is_interior = kind == "interior_facet" and ds.subdomain_id() != "everywhere"
+    if kind != "exterior_facet" and not is_interior:
         raise ValueError(
-            "weak_support needs a measure of the boundary, such as ufl.ds. Along interior lines "
-            "use the strong condition alone."
+            "weak_support needs a measure of the boundary, such as ufl.ds, or a ufl.dS with the "
+            "tag of an interior line."
         )
     if ds.ufl_domain() not in (None, msh.ufl_domain()):
         raise ValueError("weak_support needs a measure on the mesh of the test function.")
     if ds.subdomain_id() == "everywhere":
         return boundary
-    ids, data = np.atleast_1d(ds.subdomain_id()), ds.subdomain_data()
-    if data is None:
-        raise ValueError("The measure has a subdomain id but no tags. Give it subdomain_data.")
-    if not isinstance(data, list):
-        return np.intersect1d(data.indices[np.isin(data.values, ids)], boundary)
-    pairs = [np.ravel(entities) for tag, entities in data if tag in ids]
-    cells, local = np.concatenate([[], *pairs]).astype(np.int32).reshape(-1, 2).T
-    facets_of = msh.topology.connectivity(msh.topology.dim, msh.topology.dim - 1)
-    return facets_of.array[facets_of.offsets[cells] + local]
+    facets, dim = tagged(ds.subdomain_id(), ds.subdomain_data(), 2), msh.topology.dim
+    if facets.ndim == 2:
+        facets_of = msh.topology.connectivity(dim, dim - 1)
+        return facets_of.array[facets_of.offsets[facets[:, 0]] + facets[:, 1]]
+    if not is_interior:
+        return np.intersect1d(facets, boundary)
+    facets = np.setdiff1d(facets[facets < msh.topology.index_map(dim - 1).size_local], boundary)
+    if np.any(np.diff(msh.topology.connectivity(dim - 1, dim).offsets)[facets] < 2):
+        raise ValueError(
+            "An interior line runs between two ranks, and the mesh has no ghost cells. Create it "
+            "with GhostMode.shared_facet."
+        )
+    return facets

@@ -184,13 +184,15 @@ def test_three_point_masses_have_three_frequencies(family, n):
             specht.vibration_modes(a, m, bcs=bcs, count=count)
 
 
-@pytest.mark.parametrize("levels", [20, 23])
+@pytest.mark.long_in_parallel
+@pytest.mark.parametrize("levels", [pytest.param(20, marks=pytest.mark.serial), 23])
 def test_round_off_in_the_smallest_cells_does_not_reach_the_modes(levels):
     mild, steep = graded_square(8), graded_square(levels)
     for find in (frequencies, lambda msh, kind, count: factors(msh, kind, BIAXIAL, count)):
         assert_close(*(find(msh, "simply_supported", 3) for msh in (steep, mild)), 1e-7)
 
 
+@pytest.mark.serial
 def test_column_whose_matrix_has_no_correct_digit():
     V = fem.functionspace(uneven_mesh("interval", 10000), specht.element("Hermite", "interval"))
     bcs = [specht.clamped(V, mesh.locate_entities(V.mesh, 0, lambda x: x[0] == 0))]

@@ -112,7 +112,7 @@ def test_points_on_a_slanted_boundary_are_found_at_any_scale(case, size, offset)
     points = everywhere(4) @ rotation + offset
     assert_close(specht.evaluate(w, points), (points[:, 0] - offset) ** 2, 1e-8)
     with pytest.raises(ValueError, match="outside"):
-        specht.evaluate(w, np.array([[0.5, -1e-6]]) @ rotation + offset)
+        specht.evaluate(w, np.array([[0.5, -1e-4]]) @ rotation + offset)
 
 
 def test_flexural_rigidity(msh):

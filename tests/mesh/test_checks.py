@@ -60,7 +60,7 @@ def test_mesh_flattened_after_the_space_was_made():
 @pytest.mark.parametrize(
     ("points", "message"),
     [
-        ([(0.5, 0.5), (1.000001, 0.5)], r"\(1.000001, 0.5\) lies outside"),
+        ([(0.5, 0.5), (1.0001, 0.5)], r"\(1.0001, 0.5\) lies outside"),
         ([(0.5, 0.5, 0.1)], "outside"),
         ([(np.nan, 0.5)], "finite"),
         ([[0.5]], "shape"),

@@ -5,7 +5,6 @@ import pytest
 from helpers import (
     COMM,
     measure,
-    quadratic,
     side,
     uneven_disc,
 )
@@ -39,16 +38,10 @@ def test_supports(V, support):
         support(fem.functionspace(V.mesh, ("P", 3)))
 
 
-def test_guided_without_edge_dofs():
-    V = fem.functionspace(uneven_disc(4), specht.element("Specht"))
-    with pytest.raises(ValueError, match="weak_support"):
-        specht.guided(V)
-
-
 @pytest.mark.parametrize(
     ("points", "values", "message"),
     [
-        ([(0, 0), (0.5, 0.500001)], None, r"\(0.5, 0.500001\) is not at a vertex"),
+        ([(0, 0), (0.5, 0.5001)], None, r"\(0.5, 0.5001\) is not at a vertex"),
         ([(2, 0)], None, "outside"),
         ([], None, "any point"),
         ([(0, 0)], [1, 2], "shape"),
@@ -80,7 +73,7 @@ def test_weak_support(V):
 
 
 @pytest.mark.parametrize("kind", ["simply_supported", "guided"])
-def test_weak_support_on_a_curve(kind):
-    V = quadratic(uneven_disc(6))
+def test_weak_support_of_a_stock_element_on_chords(kind):
+    V = fem.functionspace(uneven_disc(6), ("P", 3))
     with pytest.raises(ValueError, match="Babuska"):
         specht.weak_support(ufl.TrialFunction(V), ufl.TestFunction(V), kind)

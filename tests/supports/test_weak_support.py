@@ -34,9 +34,7 @@ def own_coordinates(msh):
 
 
 def strong(kind, V, facets=None, **options):
-    """Specht's triangle has no strong condition for a slanted guided edge."""
-    is_impossible = kind == "guided" and V.element.space_dimension == 9
-    return [] if is_impossible else [getattr(specht, kind)(V, facets, **options)]
+    return [getattr(specht, kind)(V, facets, **options)]
 
 
 @pytest.mark.long
@@ -107,6 +105,7 @@ def test_clamped_disc_without_a_strong_condition():
     assert_close(specht.evaluate(w, [(0, 0)]), [1 / 64], 2e-3)
 
 
+@pytest.mark.filterwarnings("ignore:The supported edges have gentle corners")
 def test_polygon_with_gentle_corners_is_no_curve():
     msh = uneven_disc(6)
     msh.topology.create_entities(1)

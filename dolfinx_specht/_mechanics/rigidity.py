@@ -1,0 +1,110 @@
+"""The bending stiffness that a form has at a point, whoever wrote the form."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+import ufl
+from dolfinx import fem, mesh
+from ufl.algorithms import expand_derivatives, extract_coefficients
+from ufl.corealg.map_dag import map_expr_dag
+from ufl.corealg.multifunction import MultiFunction
+
+from .._fields.dofs import cell_dofs
+from .._fields.evaluator import Evaluator
+from .._mesh.cells import Cells
+from .._mesh.facets import tagged
+
+# The Hessians for which w_xx, w_yy and 2 w_xy in turn are 1.
+_CURVATURES = np.array([[[1, 0], [0, 0]], [[0, 0], [0, 1]], [[0, 0.5], [0.5, 0]]])
+
+
+class Rigidity:
+    """The factors of the test and trial functions' Hessians in a form's cell integrals.
+
+    Args:
+        a: A bilinear form.
+        msh: Its mesh, in the plane.
+        direction: The value of a function of its space whose plate component in question is 1.
+    """
+
+    def __init__(self, a: ufl.Form, msh: mesh.Mesh, direction: np.ndarray):
+        self._form, self._mesh = a, msh
+        self._curvatures = np.einsum("...,kij->k...ij", direction, _CURVATURES)
+        self._means: dict[fem.Function, fem.Function] = {}
+
+    @property
+    def is_known(self) -> bool:
+        """Whether the form can be evaluated at points. Collective."""
+        return self._terms is not None
+
+    def __call__(self, cells: Cells, X: np.ndarray) -> np.ndarray:
+        """A 3 x 3 matrix like ``bending_form``'s D, at one reference point in each cell."""
+        terms = self._terms or []
+        D = np.zeros((len(X), 3, 3), dtype=np.result_type(float, *(e.dtype for e, _ in terms)))
+        if len(X) == 0:
+            return D
+        for function, mean in self._means.items():
+            values = function.x.array[cell_dofs(function.function_space, cells.indices)]
+            means = values.reshape(len(X), -1, mean.function_space.dofmap.bs).mean(axis=1)
+            mean.x.array[cell_dofs(mean.function_space, cells.indices)] = means
+        for evaluator, subdomain in terms:
+            is_inside = True if subdomain is None else np.isin(cells.indices, subdomain)
+            for i, j in zip(*np.triu_indices(3), strict=True):
+                self._hessians[0].value, self._hessians[1].value = self._curvatures[[i, j]]
+                D[:, i, j] += is_inside * evaluator(cells, X[:, np.newaxis])[:, 0]
+        return D + np.triu(D, 1).transpose(0, 2, 1)
+
+    @cached_property
+    def _hessians(self) -> list[fem.Constant]:
+        return [fem.Constant(self._mesh, self._curvatures[0].copy()) for _ in range(2)]
+
+    @cached_property
+    def _terms(self) -> list[tuple[Evaluator, np.ndarray | None]] | None:
+        integrals, terms = self._form.integrals_by_type("cell"), []
+        data = next((i.subdomain_data() for i in integrals if i.subdomain_data() is not None), None)
+        for integral in integrals:
+            factor = map_expr_dag(
+                _Bending(self._hessians), expand_derivatives(integral.integrand())
+            )
+            if isinstance(factor, ufl.classes.Zero):
+                continue
+            domains = {integral.ufl_domain(), *ufl.domain.extract_domains(factor)}
+            if domains != {self._mesh.ufl_domain()}:
+                return None
+            ids = integral.subdomain_id()
+            try:
+                evaluator = Evaluator(ufl.replace(factor, self._cell_means(factor)))
+            except ValueError:
+                return None
+            terms.append((evaluator, None if isinstance(ids, str) else tagged(ids, data)))
+        return terms
+
+    def _cell_means(self, expr: Any) -> dict[fem.Function, fem.Function]:
+        """Stand-ins for the functions that have values only at quadrature points."""
+        for f in extract_coefficients(expr):
+            if f.ufl_element().is_quadrature and f not in self._means:
+                element = ("DG", 0, f.ufl_shape or None, f.ufl_element().is_symmetric or None)
+                self._means[f] = fem.Function(fem.functionspace(self._mesh, element), dtype=f.dtype)
+        return self._means
+
+
+class _Bending(MultiFunction):
+    """Puts constants for the arguments' Hessians, and zero for their other derivatives."""
+
+    def __init__(self, hessians: list[fem.Constant]):
+        super().__init__()
+        self._hessians = hessians
+
+    expr = MultiFunction.reuse_if_untouched
+
+    def grad(self, o: Any) -> Any:
+        operand, order = o, 0
+        while isinstance(operand, ufl.classes.Grad):
+            operand, order = operand.ufl_operands[0], order + 1
+        if not isinstance(operand, ufl.Argument):
+            return o
+        return self._hessians[operand.number()] if order == 2 else ufl.zero(*o.ufl_shape)
+
+    argument = grad

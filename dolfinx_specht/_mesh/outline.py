@@ -1,0 +1,150 @@
+"""The shape of a plate's boundary and of its supported lines, whole on every rank."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+import basix
+import ufl
+from dolfinx import mesh
+
+from .cells import Cells, bounding_box, precision
+from .facets import Facets, boundary_facets, global_indices, local_indices
+from .runs import cross
+from .shape import Arcs, Shape
+
+LEAST_TURN = 2e-3  # radians; lines that differ by less hold the same slope
+# How often DOLFINx has bisected a mesh, leaving the new vertices on the chords of its curves.
+refinements: WeakKeyDictionary[ufl.Mesh, int] = WeakKeyDictionary()
+
+
+class Line(NamedTuple):
+    """Some edges of a mesh.
+
+    Attributes:
+        edges: Their global indices, ascending.
+        corners: The global indices of the vertices that the user calls corners; None to guess.
+    """
+
+    edges: np.ndarray
+    corners: np.ndarray | None = None
+
+
+class Outline(Shape):
+    """The boundary of a mesh in the plane, with further lines. Collective.
+
+    Attributes:
+        facets: This rank's cells at these edges.
+        edge_of_facet: For each of those, the edge's position in ``edges``.
+        half_edges: For each of those, the half-edge that leaves each of its vertices.
+        edges: The edges' global indices, ascending.
+        vertices: The vertices' global indices, ascending.
+        start: For each half-edge, the position of its start in ``vertices``.
+        z: The coordinates of that.
+        chords: The vector to its far end.
+        onward: The half-edge with which the line continues smoothly from its far end, or -1.
+        is_boundary: Whether it lies on the boundary.
+        sector: The angle that the plate fills from it to the next half-edge on its left.
+    """
+
+    def __init__(self, msh: mesh.Mesh, lines: Sequence[Line] = ()):
+        chosen = [local_indices(msh, 1, line.edges) for line in lines]
+        selection = np.concatenate([boundary_facets(msh), *(e[e >= 0] for e in chosen)])
+        self.facets = Facets(msh, selection)
+        has_plate_on_left, arcs = self._gather(msh)
+        self.is_boundary = has_plate_on_left != has_plate_on_left[np.arange(len(self.z)) ^ 1]
+        first, second = self._pairs_at_vertices()
+        partner = self._partners(first, second)
+
+        given = np.zeros(len(partner), dtype=int)
+        for line in lines:
+            if line.corners is not None:
+                is_on = self.is_on(line)
+                given[is_on & is_on[partner] & (given == 0)] = -1
+                given[np.isin(self.vertices[self.start], line.corners)] = 1
+        round_off = 4 * np.finfo(msh.geometry.x.dtype).eps * np.abs(bounding_box(msh)).max()
+        super().__init__(self.chords, partner, given, arcs, precision(msh), round_off)
+
+        self.onward = np.where(self.is_smooth, partner, -1)[self._reverse]
+        self.sector = np.full(len(partner), 2 * np.pi)
+        angles = (np.angle(self.tangent[second] / self.tangent[first]) - 1e-6) % (2 * np.pi) + 1e-6
+        np.minimum.at(self.sector, first, angles)
+        self.sector *= has_plate_on_left
+
+    def is_on(self, line: Line) -> np.ndarray:
+        """For each half-edge, whether it is part of a line."""
+        return np.isin(self.edges, line.edges).repeat(2)
+
+    def at_vertices(self, values: np.ndarray, combine: np.ufunc = np.add) -> np.ndarray:
+        """For each vertex, the sum or other combination of its half-edges' values."""
+        totals = np.zeros((len(self.vertices), *values.shape[1:]), dtype=values.dtype)
+        combine.at(totals, self.start, values)
+        return totals
+
+    def _gather(self, msh: mesh.Mesh) -> tuple[np.ndarray, Arcs]:
+        """Collect all ranks' edges, each directed from its lower global vertex."""
+        facets, cells = self.facets, Cells(msh, self.facets.cells)
+        ends = global_indices(msh, 0, facets.vertices)
+        corners = np.array(basix.topology(cells.type)[1])[facets.local]
+        z = np.take_along_axis(cells.vertices @ [1, 1j], corners, axis=1)
+        chords = z[:, ::-1] - z
+        is_left = cross(chords, (cells.vertices.mean(axis=1) @ [1, 1j])[:, np.newaxis] - z) > 0
+        halves = (ends > ends[:, ::-1]).astype(int)
+
+        def gathered(values: Any) -> np.ndarray:
+            ordered = np.take_along_axis(values, halves, axis=1)
+            return np.concatenate(msh.comm.allgather(ordered))
+
+        own = global_indices(msh, 1, facets.indices)
+        all_edges = np.concatenate(msh.comm.allgather(own))
+        self.edges, first, groups = np.unique(all_edges, return_index=True, return_inverse=True)
+        self.edge_of_facet = np.searchsorted(self.edges, own)
+        self.half_edges = 2 * self.edge_of_facet[:, np.newaxis] + halves
+        self.vertices, self.start = np.unique(gathered(ends)[first].ravel(), return_inverse=True)
+        self.z, self.chords = (gathered(values)[first].ravel() for values in (z, chords))
+        has_plate_on_left = np.zeros((len(first), 2), dtype=bool)
+        np.logical_or.at(has_plate_on_left, groups, gathered(is_left))
+        if cells.geometry.degree == 1:
+            return has_plate_on_left.ravel(), Arcs(*np.zeros((3, len(self.z))))
+        arcs = _arcs(cells, facets.local, corners, z)
+        return has_plate_on_left.ravel(), Arcs(*(gathered(a)[first].ravel() for a in arcs))
+
+    def _pairs_at_vertices(self) -> tuple[np.ndarray, np.ndarray]:
+        """All ordered pairs of half-edges that leave one vertex."""
+        order, pairs = np.argsort(self.start), [np.empty((2, 0), dtype=int)]
+        for shift in range(1, np.bincount(self.start).max()):
+            pair = np.array([order[:-shift], order[shift:]])
+            pair = pair[:, self.start[pair[0]] == self.start[pair[1]]]
+            pairs += [pair, pair[::-1]]
+        first, second = np.hstack(pairs)
+        return first, second
+
+    def _partners(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Pair the half-edges that are most nearly opposite, the boundary's among themselves."""
+        is_alike = self.is_boundary[first] == self.is_boundary[second]
+        first, second = first[is_alike], second[is_alike]
+        order = np.argsort(np.abs(np.angle(-self.chords[first] / self.chords[second])))
+        choosers, best = np.unique(first[order], return_index=True)
+        partner = np.full(len(self.z), -1)
+        partner[choosers] = second[order][best]
+        return np.where(partner[partner] == np.arange(len(partner)), partner, -1)
+
+
+def _arcs(cells: Cells, local: np.ndarray, corners: np.ndarray, z: np.ndarray) -> Arcs:
+    """What the nodes say of one edge of each cell, at both its ends."""
+    X = basix.geometry(cells.type)[corners]
+    steps = X[:, ::-1] - X
+
+    def derivative(*axes: int) -> np.ndarray:
+        return cells.position(X, axes) @ [1, 1j] * steps[..., axes].prod(axis=-1)
+
+    velocity = derivative(0) + derivative(1)
+    acceleration = derivative(0, 0) + 2 * derivative(0, 1) + derivative(1, 1)
+    tangent = velocity / np.abs(velocity)
+    curvature = 1j * tangent * cross(tangent, acceleration) / np.abs(velocity) ** 2
+    on_edge = np.array(cells.geometry.entity_dofs[1])[local]
+    nodes, chord = np.take_along_axis(cells.nodes @ [1, 1j], on_edge, axis=1), np.diff(z)
+    height = np.abs(cross(chord / np.abs(chord), nodes - z[:, :1])).max(axis=1, keepdims=True)
+    return Arcs(tangent, curvature, height.repeat(2, axis=1))

@@ -1,0 +1,100 @@
+"""The elimination of slave DOFs: w = P x, where x is zero but for the free DOFs."""
+
+from collections.abc import Callable
+from typing import Any
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+import numpy as np
+
+from dolfinx import fem
+
+from .._parallel import any_rank
+from .._supports.constraints import Constraints, Entries
+from .sparse import preallocated
+
+
+class Reduction:
+    """P = I + T, where T has entries only in the rows of the slaves. Everything is collective.
+
+    Attributes:
+        is_free: For each owned DOF, whether it is neither fixed nor a slave.
+    """
+
+    def __init__(self, V: fem.FunctionSpace, constraints: Constraints):
+        self._comm, self._constraints = V.mesh.comm, constraints
+        self._index_map, self._block = V.dofmap.index_map, V.dofmap.index_map_bs
+        self._is_slave = is_slave = constraints.is_slave
+        self._is_kept = ~constraints.is_fixed[: len(is_slave)]
+        self.is_free = self._is_kept & ~is_slave
+        self._slaves = np.flatnonzero(is_slave)
+        self._T: Any = None
+        if any_rank(self._comm, is_slave):
+            rows, columns, values = constraints.masters
+            slaves = Entries(self._slaves, self._slaves, -np.ones(len(self._slaves)))
+            self._T = self._matrix(
+                Entries(*map(np.concatenate, zip((rows, columns, values), slaves, strict=True)))
+            )
+
+    def reduce(self, A: PETSc.Mat, *, is_stiffness: bool) -> None:
+        """Make A into P' A P. A stiffness also gets the springs, and ones for the slaves."""
+        if is_stiffness:
+            rows, columns, values = self._constraints.springs
+            is_kept = self._is_kept[rows] & self._is_kept[columns]
+            self._add(A, Entries(rows[is_kept], columns[is_kept], values[is_kept]))
+        A.assemble()
+        if self._T is None:
+            return
+        # The DOFs of a vertex all meet the same others, so the matrix keeps its pattern.
+        for product in (lambda: A.matMult(self._T), lambda: self._T.transposeMatMult(A)):
+            A.axpy(1, change := product(), PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+            change.destroy()
+        if is_stiffness:
+            self._add(A, Entries(self._slaves, self._slaves, np.ones(len(self._slaves))))
+            A.assemble()
+
+    def expand(self, x: np.ndarray) -> np.ndarray:
+        """P x, for the owned entries of x. Only the free ones count."""
+        x = self.is_free * x
+        return x if self._T is None else x + self._applied(self._T.mult, x)
+
+    def restrict(self, forces: np.ndarray) -> np.ndarray:
+        """P' times forces on the owned DOFs."""
+        if self._T is not None:
+            forces = forces + self._applied(self._T.multTranspose, forces)
+        return self.is_free * forces
+
+    def spring_forces(self, w: np.ndarray) -> np.ndarray:
+        """The springs' stiffness times a deflection."""
+        rows, columns, values = self._constraints.springs
+        forces = np.zeros(len(w), dtype=np.result_type(w, values))
+        np.add.at(forces, rows, values * w[columns])
+        return forces
+
+    def _applied(self, operation: Callable[..., None], values: np.ndarray) -> np.ndarray:
+        x, result = self._T.createVecs()
+        x.array[:] = values
+        operation(x, result)
+        return result.array.copy()
+
+    def _numbers(self, dofs: np.ndarray) -> np.ndarray:
+        blocks, within = np.divmod(dofs, self._block)
+        numbers = self._index_map.local_to_global(blocks.astype(np.int32)) * self._block + within
+        return numbers.astype(PETSc.IntType)[:, np.newaxis]
+
+    def _add(self, A: PETSc.Mat, entries: Entries) -> None:
+        values = entries.values.astype(PETSc.ScalarType)[:, np.newaxis]
+        if len(values) > 0:
+            A.setValuesRCV(
+                self._numbers(entries.rows), self._numbers(entries.columns), values, True
+            )
+
+    def _matrix(self, entries: Entries) -> PETSc.Mat:
+        count = len(self.is_free)
+        width = self._comm.allreduce(np.bincount(entries.rows, minlength=1).max(), op=MPI.MAX)
+        sizes, room = (count, self._comm.allreduce(count)), 2 * width * self._is_slave
+        matrix = preallocated(self._comm, (sizes, sizes), room, room)
+        self._add(matrix, entries)
+        matrix.assemble()
+        return matrix

@@ -1,0 +1,159 @@
+"""The terms at vertices that replace Nitsche's next to a corner's spring, and along chords."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+import basix
+import ufl
+from dolfinx import fem, mesh
+
+from .._elements.definition import Definition
+from .._fields.dofs import cell_dofs, scalar_type
+from .._fields.evaluation import values_in_cells
+from .._fields.evaluator import Evaluator
+from .._mechanics.rigidity import Rigidity
+from .lines import HeldLine, HeldOutline, held_slopes, slope_shares
+from .springs import Spring, corner_springs, position
+
+_PENALTY = 1e5  # in rigidities; a vertex's own stiffness against a slope is about 10
+_AT_ENDS = {
+    "quadrature_rule": "custom",
+    "quadrature_points": np.array([[0.0], [1.0]]),
+    "quadrature_weights": np.ones(2),
+}
+
+
+class PointTerms(fem.Function):
+    """The coefficient through which one ``weak_support`` learns of corners. Collective.
+
+    At each vertex of each cell it holds a 2 x 2 stiffness against the gradient, one against the
+    deflection, and 1 if these replace Nitsche's terms on the cell's edges.
+
+    Args:
+        msh: The mesh.
+        v: The test function.
+        line: What the support holds.
+        definition: The element.
+        scale: The size of the rigidity, in which the stiffnesses are measured.
+        rigidity: The rigidity itself.
+
+    Attributes:
+        space: The space of the test function, if that is a whole function or one component.
+        direction: The value of a function of that space whose component in question is 1.
+    """
+
+    def __init__(
+        self,
+        msh: mesh.Mesh,
+        v: Any,
+        line: HeldLine,
+        definition: Definition,
+        scale: Any,
+        rigidity: Rigidity,
+    ):
+        functions = ufl.algorithms.extract_coefficients(v + scale)
+        dtype = scalar_type(msh, np.array([0.0, *(f.dtype.type(0) for f in functions)]))
+        super().__init__(fem.functionspace(msh, ("DG", 1, (6,))), name="corners", dtype=dtype)
+        self.line, self._definition, self._rigidity = line, definition, rigidity
+        self._scale = ufl.as_ufl(scale if rigidity.is_known else 1.0)
+        self.space, self.direction = _component(v)
+        self._company: list[HeldLine] | None = []
+
+    def form(self, gap: Any, v: Any) -> tuple[Any, dict[str, Any]]:
+        """The integrand on one side of an edge, and the quadrature for it."""
+        stiffness = ufl.as_matrix([[self[0], self[1]], [self[2], self[3]]])
+        terms = ufl.inner(stiffness * ufl.grad(gap), ufl.grad(v)) + self[4] * ufl.inner(gap, v)
+        stretch = ufl.classes.FacetJacobianDeterminant(self.function_space.mesh)
+        return self._scale * terms / abs(stretch), _AT_ENDS
+
+    def meet(self, terms: Sequence["PointTerms"]) -> None:
+        """Allow for other weak supports, as long as no solver has told of all supports."""
+        if self._company is None or all(any(t.line is c for c in self._company) for t in terms):
+            return
+        msh, company = self.function_space.mesh, self._company + [t.line for t in terms]
+        outline = HeldOutline(msh, company)
+        fill(terms, [], outline, corner_springs(msh, outline, self._definition, self._rigidity))
+        for term in terms:
+            term._company = company
+
+    def _set(self, outline: HeldOutline, has_spring: np.ndarray, springs: np.ndarray) -> None:
+        """Take, for each half-edge, whether its start has a spring and this support's share."""
+        msh, facets, held = self.function_space.mesh, outline.facets, self.line.held
+        is_replaced = has_spring | (outline.is_chord & (len(held) == 1))
+        is_on = outline.is_on(self.line.line)[outline.half_edges[:, 0]]
+        replaced = facets.cells[is_on & is_replaced[outline.half_edges].any(axis=1)]
+        pairs = np.flatnonzero(is_on & np.isin(facets.cells, replaced))
+        h, cells = outline.half_edges[pairs].ravel(), facets.cells[pairs].repeat(2)
+        corners = np.array(basix.topology(msh.basix_cell())[1])[facets.local[pairs]].ravel()
+
+        scale = values_in_cells(
+            Evaluator(self._scale), msh, cells, basix.geometry(msh.basix_cell())[corners]
+        )
+        scale = np.where(scale == 0, 1, scale).reshape(-1, 1, 1)
+        fixed = _PENALTY * held_slopes(outline.tangent[h], np.isin([0, 1], held))
+        slopes = np.where(has_spring[h, np.newaxis, np.newaxis], springs[h] / scale, fixed)
+        values = _PENALTY * (0 in held) * (outline.offset[h] == 0) / np.abs(outline.chords[h]) ** 2
+
+        # A vertex counts once for each side of an edge, and for each edge of a cell.
+        nodes = self.function_space.dofmap.list[cells, corners]
+        _, groups, counts = np.unique(nodes, return_inverse=True, return_counts=True)
+        counts = counts[groups] * (2 - outline.is_boundary[h])
+        self.x.array[:] = 0
+        entries = np.c_[slopes.reshape(-1, 4), values] / counts[:, np.newaxis]
+        np.add.at(self.x.array.reshape(-1, 6)[:, :5], nodes, entries)
+        self.x.array[cell_dofs(self.function_space, cells)[:, 5::6]] = 1
+        self.x.scatter_forward()
+
+
+def point_terms(form: ufl.Form) -> list[PointTerms]:
+    """Those of the weak supports in a form."""
+    return [f for f in form.coefficients() if isinstance(f, PointTerms)]
+
+
+def fill(
+    terms: Sequence[PointTerms],
+    strong: Sequence[HeldLine],
+    outline: HeldOutline,
+    springs: Sequence[Spring],
+) -> None:
+    """Share the springs among the weak supports of one component. Collective."""
+    has_spring = np.zeros(len(outline.vertices), dtype=bool)
+    stiffness = np.zeros((len(has_spring), 2, 2), dtype=np.result_type(terms[0].dtype, float))
+    for spring in springs:
+        has_spring[spring.vertex] = True
+        stiffness[spring.vertex] = spring.stiffness + _PENALTY * spring.rigidity * spring.locked
+
+    is_on = [outline.is_on(term.line.line) for term in terms]
+    grams = [
+        held_slopes(outline.tangent, np.outer(on, np.isin([0, 1], term.line.held)))
+        for term, on in zip(terms, is_on, strict=True)
+    ]
+    totals = outline.at_vertices(np.sum(grams, axis=0))[outline.start]
+    counts = outline.at_vertices(np.sum(is_on, axis=0))[outline.start].clip(min=1)
+    for term, on, gram in zip(terms, is_on, grams, strict=True):
+        term._company = None
+        shares = stiffness[outline.start] @ slope_shares(gram, totals, counts)
+        term._set(outline, has_spring[outline.start], shares)
+        for line in strong:
+            other = outline.is_on(line.line)
+            is_bare = outline.at_vertices(other & ~np.any(is_on, axis=0), np.logical_or)
+            meets = has_spring & is_bare & outline.at_vertices(on, np.logical_or)
+            if meets.any() and not (on & other).any() and line.value is not term.line.value:
+                warnings.warn(
+                    "Two supports with different data meet at "
+                    f"{position(outline, meets.argmax())}, and the corner takes its slopes from "
+                    "the one that has a weak_support. Give the other a weak_support too.",
+                    stacklevel=2,
+                )
+
+
+def _component(v: Any) -> tuple[Any, np.ndarray]:
+    function, indices = v.ufl_operands if isinstance(v, ufl.classes.Indexed) else (v, ())
+    if not isinstance(function, ufl.classes.FormArgument):
+        return None, np.ones(())
+    direction = np.zeros(function.ufl_shape)
+    direction[tuple(map(int, indices))] = 1
+    return function.ufl_function_space(), direction
