@@ -25,6 +25,7 @@ from ._mechanics.enrichment import enrich, enriched_load
 from ._mechanics.forms import bending_form, moments, shear_forces, trunc_form
 from ._mechanics.loads import point_load
 from ._mechanics.material import flexural_rigidity, orthotropic_rigidity
+from ._mesh.refinement import refine
 from ._output.plotting import plot
 from ._output.vtk import write_vtk
 from ._supports import stock as _stock
@@ -63,6 +64,7 @@ __all__ = [
     "principal_moments",
     "reactions",
     "recover",
+    "refine",
     "shear_forces",
     "simply_supported",
     "trunc_form",

@@ -16,10 +16,12 @@ import dolfinx
 import ufl
 from dolfinx import fem, io
 
+from ._compiler.jets import is_curved, require_curvable
 from ._compiler.jit import prepare_expression, prepare_form
 from ._compiler.swap import plate_domains
 from ._elements.composite import has_plate, unmixed_parts
 from ._elements.definition import Definition
+from ._elements.spaces import barycentric
 from ._elements.ufl_elements import definition_by_hash
 from ._fields.evaluation import eval_function
 from ._fields.interpolation import interpolate_into, shares_element_and_mesh, values_for_stock_space
@@ -173,6 +175,8 @@ def _init_space(stock: Stock, self: Any, mesh: Any, element: Any, cppV: Any) -> 
     if has_plate(element) and len(cppV.component()) == 0:
         with errors_shared(mesh.comm):
             check_mesh(mesh)
+            if is_curved(mesh.ufl_domain()):
+                require_curvable(element)
     stock(self, mesh, element, cppV)
 
 
@@ -212,6 +216,12 @@ def _create_interpolation_data(stock: Stock, geometry: Any, element: Any, *args:
     if (definition := _cpp_definition(element)) is not None:
         # Ask for the points at which the DOFs take their derivatives.
         points = definition.points.astype(element.dtype)
+        if geometry.cmaps[0].degree > 1:  # they lie in the straight triangles
+            source, cells, padding = args
+            x = barycentric(points) @ geometry.x[geometry.dofmaps[0][cells, :3]]
+            return dolfinx.cpp.geometry.determine_point_ownership(
+                source, x.reshape(-1, 3), padding, None
+            )
         element = type(element)(dolfinx.mesh.to_type(definition.cell.name), points, (), False)
     return stock(geometry, element, *args)
 

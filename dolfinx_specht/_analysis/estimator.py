@@ -84,7 +84,7 @@ def _cell_terms(w: fem.Function, load: Any, M: Any, scale: Any) -> np.ndarray:
     squares = np.empty(len(owned))
     for batch in batches(len(owned)):
         cells = Cells(msh, owned[batch])
-        residual, q, D = np.moveaxis(evaluator(cells, X[np.newaxis]), -1, 0)
+        residual, q, D = np.moveaxis(evaluator(cells, cells.straightened(X[np.newaxis])), -1, 0)
         oscillation = q - (q * weights) @ basis @ basis.T
         density = (np.abs(residual) ** 2 + np.abs(oscillation) ** 2) / np.abs(D)
         squares[batch] = _size(w, np.sqrt(cells.scale)) ** 4 * cells.scale * (density @ weights)
@@ -107,19 +107,22 @@ def _edge_terms(w: fem.Function, gap: Any, M: Any, scale: Any, held: HeldEdges) 
         lengths[batch] = cells.edge_lengths
         for edge, (start, end) in enumerate(corners[EDGES]):
             X = (start + np.outer((nodes + 1) / 2, end - start))[np.newaxis]
-            value, slope, moment, change, D = (evaluate(cells, X) for evaluate in evaluators)
-            n = np.transpose(cells.frame.normals[edge])
-            t, outwards = (
-                n @ [[0, 1], [-1, 0]],
-                cells.vertices.mean(axis=1) - cells.vertices[:, edge],
-            )
-            side = np.sign(np.sum(n * outwards, axis=1))[:, np.newaxis]
-            shear = np.einsum("cpijj,ci->cp", change, n)
-            shear += np.einsum("cpijk,ci,cj,ck->cp", change, n, t, t, optimize=True)
+            Y = cells.straightened(X)
+            value, slope, moment, change, D = (evaluate(cells, Y) for evaluate in evaluators)
+            orientation = cells.frame.orientations[edge][:, np.newaxis, np.newaxis]
+            t, turning, _ = cells.along(X, end - start)
+            t, quarter = orientation * t, np.array([[0, -1], [1, 0]])
+            n, outwards = t @ quarter, cells.vertices.mean(axis=1) - cells.vertices[:, edge]
+            side = np.sign(np.sum(np.transpose(cells.frame.normals[edge]) * outwards, axis=1))
+            side = side[:, np.newaxis]
+            shear = np.einsum("cpijj,cpi->cp", change, n)
+            shear += np.einsum("cpijk,cpi,cpj,cpk->cp", change, n, t, t, optimize=True)
+            for a, b in ((turning @ quarter, t), (n, turning)):  # an arc turns the twisting moment
+                shear += np.einsum("cpij,cpi,cpj->cp", moment, a, b)
             traces = (
                 value,
-                np.einsum("cpi,ci->cp", slope, n),
-                np.einsum("cpij,ci,cj->cp", moment, n, n),
+                np.einsum("cpi,cpi->cp", slope, n),
+                np.einsum("cpij,cpi,cpj->cp", moment, n, n),
                 shear,
             )
             terms = np.stack([*(side * trace for trace in traces), D], axis=1)

@@ -10,10 +10,12 @@ from typing import Any
 
 from ffcx.codegeneration import C
 
+from . import tables
 from .parent_kernel import parent_kernel_body
 from .wrapper import Wrapper, signature
 
 Code = tuple[str, str]  # header and implementation
+ARGUMENTS = "A, w, c, coordinate_dofs, entity_local_index, quadrature_permutation, custom_data"
 
 # Tables and geometry are written out whole, and the C compiler drops what a kernel does not use.
 _ALLOW_UNUSED = """
@@ -27,37 +29,68 @@ _ALLOW_UNUSED = """
 def _integral(ir: Any, domain: Any, options: dict[str, Any]) -> Code:
     name = f"{ir.expression.name}_{domain.name}"
     scalar_type = options["scalar_type"]
-    body = Wrapper(ir.expression, scalar_type).body(
+    body = _wrapper(ir, options).body(
         f"parent_{name}", options["specht_arguments"], diagonal=options["specht_diagonal"]
     )
-    parent = parent_kernel_body(ir, domain, options)
+    parent = _function(
+        f"parent_{name}", parent_kernel_body(ir, domain, options, options["specht_curved"]), options
+    )
+    if options["specht_curved"] and ir.expression.integral_type == "cell":
+        # The form's code will choose between this kernel and a straight one.
+        options["specht_straight"].curved[ir.expression.name] = ir
+        parent = parent.replace(f"parent_{name}(", f"curved_{name}(", 1)
+        parent += f"static {signature(f'parent_{name}', scalar_type)};\n"
     # Without an integrand, FFCx gives the UFCx structure around an empty kernel.
     no_tables: dict[Any, dict] = {domain: {}}
     empty = ir.expression._replace(integrand={}, unique_tables=no_tables)
     header, stock = C.integral.generator(ir._replace(expression=empty), domain, options)
-    parent = f"static {signature(f'parent_{name}', scalar_type)}\n{{\n{parent}\n}}\n"
     return header, parent + _replace_kernel(stock, name, f"empty_{name}", body, scalar_type)
 
 
 def _expression(ir: Any, options: dict[str, Any]) -> Code:
     name, scalar_type = ir.expression.name, options["scalar_type"]
-    ((_, rule),) = ir.expression.integrand
-    body = Wrapper(ir.expression, scalar_type).body(
+    ((cell, rule),) = ir.expression.integrand
+    body = _wrapper(ir, options).body(
         f"parent_{name}",
         options["specht_arguments"] if ir.expression.tensor_shape else (),
         copies=len(rule.points) * prod(ir.expression.shape),
     )
     header, stock = C.expression.generator(ir, options)
+    if options["specht_curved"]:
+        start = stock.index("{", stock.index(f"void tabulate_tensor_{name}(")) + 1
+        stock = stock[:start] + tables.Filler(ir.expression, (cell, rule), options)(stock[start:])
     return header, _replace_kernel(stock, name, f"parent_{name}", body, scalar_type)
 
 
 def _form(ir: Any, options: dict[str, Any]) -> Code:
-    return C.form.generator(ir._replace(rank=1) if options["specht_diagonal"] else ir, options)
+    header, code = C.form.generator(
+        ir._replace(rank=1) if options["specht_diagonal"] else ir, options
+    )
+    if not options["specht_curved"]:
+        return header, code
+    kernels, geometry = options["specht_straight"], options["specht_geometry"].basix_element
+    bodies = kernels.bodies(ir, options)
+    for name in kernels.curved:
+        body = f"curved_{name}_triangle({ARGUMENTS});"
+        if name in bodies:
+            test = tables.curved_test(geometry, options["scalar_type"])
+            body = f"if ({test})\n  {body}\nelse\n{{\n{bodies[name]}\n}}"
+        code += _function(f"parent_{name}_triangle", body, options)
+    return header, code
 
 
 def _file(options: dict[str, Any]) -> tuple[Code, Code]:
     (header, start), end = C.file.generator(options)
-    return (header, start + _ALLOW_UNUSED), end
+    helpers = tables.helpers(options["scalar_type"]) if options["specht_curved"] else ""
+    return (header, start + _ALLOW_UNUSED + helpers), end
+
+
+def _wrapper(ir: Any, options: dict[str, Any]) -> Wrapper:
+    return Wrapper(ir.expression, options["scalar_type"], options["specht_geometry"].basix_element)
+
+
+def _function(name: str, body: str, options: dict[str, Any]) -> str:
+    return f"static {signature(name, options['scalar_type'])}\n{{\n{body}\n}}\n"
 
 
 def _replace_kernel(stock: str, name: str, renamed: str, body: str, scalar_type: Any) -> str:

@@ -12,8 +12,11 @@ import ufl
 from ufl.algorithms.analysis import extract_arguments, has_type
 
 from . import backend
+from .jets import is_curved, with_curved_degree, with_jets
 from .rules import with_adapted_rules
+from .straight import StraightKernels
 from .swap import plate_domains, swap_to_parents
+from .tables import rule_digest
 
 # By default FFCx rounds basis values within 1e-6 of 0 or 1, an error that derivatives magnify.
 _TABLE_TOLERANCES = {"table_rtol": 1e-14, "table_atol": 1e-14}
@@ -27,8 +30,12 @@ def prepare_form(form: ufl.Form, options: dict[str, Any] | None) -> tuple[ufl.Fo
             "differentiate their geometry-dependent basis. Use finite differences in the mesh "
             "coordinates, or write out the shape derivative's formula."
         )
-    swapped = swap_to_parents(with_adapted_rules(form), plate_domains(form))
-    options = _backend_options(swapped.arguments(), options)
+    domains = plate_domains(form)
+    swapped = swap_to_parents(with_adapted_rules(form), domains)
+    options = _backend_options(swapped.arguments(), domains, options)
+    if options["specht_curved"]:
+        options["specht_straight"] = StraightKernels(swapped)
+        swapped, options["specht_split_rules"] = _on_curved_cells(form, domains)
     # The diagonal of T' A T needs the whole of A.
     options["specht_diagonal"] = options["part"] == "diagonal" and len(form.arguments()) == 2
     if options["specht_diagonal"]:
@@ -37,18 +44,37 @@ def prepare_form(form: ufl.Form, options: dict[str, Any] | None) -> tuple[ufl.Fo
     return swapped, options
 
 
+def _on_curved_cells(form: ufl.Form, domains: set[ufl.Mesh]) -> tuple[ufl.Form, tuple[str, ...]]:
+    """The form on jet elements, and the rules in it that follow a composite element's pieces."""
+    integrals, split_rules = [], set()
+    for integral in form.integrals():
+        for straight in swap_to_parents(ufl.Form([integral]), domains).integrals():
+            integral = with_curved_degree(integral, straight)
+        (adapted,) = with_adapted_rules(ufl.Form([integral])).integrals()
+        if adapted is not integral:
+            split_rules.add(rule_digest(adapted.metadata()["quadrature_points"]))
+        integrals.append(adapted)
+    integrands = with_jets([integral.integrand() for integral in integrals])
+    pairs = zip(integrals, integrands, strict=True)
+    return ufl.Form([i.reconstruct(integrand=new) for i, new in pairs]), tuple(sorted(split_rules))
+
+
 def prepare_expression(
     expr: Any, points: np.ndarray, options: dict[str, Any] | None
 ) -> tuple[tuple[Any, np.ndarray], dict[str, Any]]:
     """The expression on the parent elements, and the FFCx options that wrap its kernel."""
-    swapped = swap_to_parents(expr, plate_domains(expr))
-    options = _backend_options(extract_arguments(swapped), options)
+    swapped = swap_to_parents(expr, domains := plate_domains(expr))
+    options = _backend_options(extract_arguments(swapped), domains, options)
+    if options["specht_curved"]:
+        (swapped,) = with_jets([expr])
     # FFCx keys its cache on repr(points), which drops digits and, for long arrays, points.
     options["specht_points"] = hashlib.sha256(points.tobytes()).hexdigest()
     return (swapped, points), options
 
 
-def _backend_options(arguments: Any, given: dict[str, Any] | None) -> dict[str, Any]:
+def _backend_options(
+    arguments: Any, domains: set[ufl.Mesh], given: dict[str, Any] | None
+) -> dict[str, Any]:
     options = ffcx.get_options(given)
     if options["language"] != "C":
         raise NotImplementedError(
@@ -57,7 +83,13 @@ def _backend_options(arguments: Any, given: dict[str, Any] | None) -> dict[str, 
     for name, tolerance in _TABLE_TOLERANCES.items():
         if options[name] == ffcx.options.FFCX_DEFAULT_OPTIONS[name][1]:
             options[name] = tolerance
+    if len({domain.ufl_coordinate_element().basix_hash() for domain in domains}) > 1:
+        raise ValueError("The plate functions of one form need meshes of one cell type and degree.")
+    domain = next(iter(domains))
     return options | {
+        "specht_geometry": domain.ufl_coordinate_element(),
+        "specht_curved": is_curved(domain),
+        "specht_split_rules": (),
         "language": backend.__name__,
         "specht_arguments": tuple(argument.ufl_element() for argument in arguments),
         "specht_generator": _generator_digest(),
@@ -80,6 +112,9 @@ def _generator_digest() -> str:
     """A digest of all code that shapes a kernel. As an option, it is part of FFCx's cache key."""
     package = Path(__file__).parents[1]
     sources = sorted(
-        p for part in ("_compiler", "_elements") for p in (package / part).rglob("*.py")
+        p
+        for part in ("_compiler", "_elements")
+        for p in (package / part).rglob("*")
+        if p.suffix in (".py", ".h")
     )
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

@@ -14,9 +14,12 @@ from ffcx.codegeneration.C import Formatter
 from ffcx.codegeneration.integral_generator import IntegralGenerator
 
 from .._elements.ufl_elements import ParentElement
+from .tables import Filler
 
 
-def parent_kernel_body(ir: Any, domain: Any, options: dict[str, Any]) -> str:
+def parent_kernel_body(
+    ir: Any, domain: Any, options: dict[str, Any], is_curved: bool = False
+) -> str:
     """C statements that add the integral to A."""
     rules = [rule for cell, rule in ir.expression.integrand if cell == domain]
     if len({rule.id() for rule in rules}) < len(rules):
@@ -26,17 +29,22 @@ def parent_kernel_body(ir: Any, domain: Any, options: dict[str, Any]) -> str:
         )
     # One scope for each rule: within a scope, FFCx reuses the values that it computed for a
     # one-point rule at the points of all later rules.
-    return "\n".join(f"{{\n{_rule_body(ir, domain, rule, options)}\n}}" for rule in rules)
+    bodies = [_rule_body(ir, domain, rule, options, is_curved) for rule in rules]
+    return "\n".join(f"{{\n{body}\n}}" for body in bodies)
 
 
-def _rule_body(ir: Any, cell: Any, rule: Any, options: dict[str, Any]) -> str:
+def _rule_body(ir: Any, cell: Any, rule: Any, options: dict[str, Any], is_curved: bool) -> str:
     integrand = ir.expression.integrand[cell, rule]
     is_cell_matrix = ir.expression.integral_type == "cell" and ir.rank == 2
     constant: dict[Any, list] = defaultdict(list)
     varying: dict[Any, list] = defaultdict(list)
     for dofs, blocks in integrand["block_contributions"].items():
         for block in blocks:
-            group = constant if is_cell_matrix and block.all_factors_piecewise else varying
+            group = (
+                constant
+                if is_cell_matrix and not is_curved and block.all_factors_piecewise
+                else varying
+            )
             group[dofs].append(block)
 
     remaining = {(cell, rule): integrand | {"block_contributions": varying}}
@@ -44,6 +52,8 @@ def _rule_body(ir: Any, cell: Any, rule: Any, options: dict[str, Any]) -> str:
     generator = IntegralGenerator(ir, FFCXBackend(ir, options))
     as_c = Formatter(options["scalar_type"])
     code = [as_c(generator.generate(cell))]
+    if is_curved:
+        return Filler(ir.expression, (cell, rule), options)(code[0])
 
     for dofs, blocks in constant.items():
         nodes = integrand["factorization"].nodes

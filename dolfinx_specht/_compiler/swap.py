@@ -11,7 +11,7 @@ from ufl.algorithms.map_integrands import map_integrand_dags
 from ufl.corealg.multifunction import MultiFunction
 
 from .._elements.composite import has_plate, with_parents
-from .boxes import BoxMesh
+from .affine import AffineMesh
 
 
 class _Swap(MultiFunction):
@@ -44,7 +44,10 @@ class _Swap(MultiFunction):
         domain = self._domains.get(ufl.domain.extract_unique_domain(o))
         if domain is None:
             return o
-        if isinstance(o, nodes.CellDiameter | nodes.Circumradius):
+        if (
+            isinstance(o, nodes.CellDiameter | nodes.Circumradius)
+            and not domain.ufl_cell().is_simplex
+        ):
             # With a constant Jacobian, UFL would use its formulas for a simplex.
             return map_integrand_dags(self, apply_geometry_lowering(o))
         return type(o)(domain)
@@ -69,9 +72,9 @@ def swap_to_parents(ufl_object: Any, affine: Iterable[ufl.Mesh]) -> Any:
 
     Args:
         ufl_object: The form or expression.
-        affine: The meshes that have been checked to consist of triangles or of boxes.
+        affine: The meshes whose cells may be taken for affine.
     """
-    domains = {domain: BoxMesh(domain) for domain in affine if not domain.ufl_cell().is_simplex}
+    domains = {d: AffineMesh(d) for d in affine if not d.is_piecewise_linear_simplex_domain()}
     swapped = map_integrand_dags(_Swap(domains), ufl_object)
     if isinstance(swapped, ufl.Form):
         return ufl.Form(

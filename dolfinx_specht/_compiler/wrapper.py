@@ -5,12 +5,12 @@ from functools import partial
 from math import prod
 from typing import Any
 
-import basix
 from ffcx.codegeneration.utils import dtype_to_c_type, dtype_to_scalar_dtype
 
 from .._elements.composite import Element, transformation
 from .._elements.definition import Row
 from .._elements.frame import Cell, Frame, axes
+from .affine import vertex_nodes
 from .tracing import Trace, c_code, equals
 
 _LARGEST_ON_STACK = 16384  # entries; an Expression's tensor grows with its number of points
@@ -33,10 +33,11 @@ class Wrapper:
     Args:
         ir: FFCx's representation of the integral or expression on the parent elements.
         scalar_type: The type of A and w.
+        geometry: The mesh's Basix element.
     """
 
-    def __init__(self, ir: Any, scalar_type: Any):
-        self._ir = ir
+    def __init__(self, ir: Any, scalar_type: Any, geometry: Any):
+        self._ir, self._geometry = ir, geometry
         self._scalar, self._real = _c_types(scalar_type)
         self._trace = Trace()
         self._sides = range(2 if ir.integral_type == "interior_facet" else 1)
@@ -76,9 +77,9 @@ class Wrapper:
         return "\n".join(self._trace.statements(self._real) + lines)
 
     def _frame(self, side: int, cell: Cell) -> Frame:
-        # DOLFINx passes three coordinates for each vertex.
-        count, define = len(basix.geometry(cell)), self._trace.define
-        starts = range(3 * side * count, 3 * (side + 1) * count, 3)
+        # DOLFINx passes three coordinates for each node.
+        define, first = self._trace.define, side * self._geometry.dim
+        starts = [3 * (first + node) for node in vertex_nodes(self._geometry)]
         return Frame(
             cell, [[define(f"coordinate_dofs[{n + i}]") for i in axes(cell)] for n in starts]
         )

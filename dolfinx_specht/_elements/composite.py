@@ -7,6 +7,7 @@ import basix.ufl
 
 from .definition import Row
 from .frame import Cell, Frame
+from .jet_elements import JetElement
 from .ufl_elements import ParentElement, PlateElement
 
 Element = Any  # any element of basix.ufl
@@ -59,6 +60,7 @@ def transformation(element: Element, frame: Callable[[Cell], Frame]) -> tuple[li
     rows: list[Row] = []
     columns = 0
     for part in unmixed_parts(element):
+        part = part.parent if isinstance(part, JetElement) else part
         scalar = part.sub_elements[0] if part.sub_elements else part
         if isinstance(scalar, ParentElement):
             block_size = part.block_size

@@ -10,9 +10,14 @@ from .ufl_elements import PlateElement
 
 
 def plate_elements(expr: Any) -> set[PlateElement]:
+    """The scalar plate elements among ``picked_elements``."""
+    return {plate for part in picked_elements(expr) for plate in plate_parts(part)}
+
+
+def picked_elements(expr: Any) -> set[Any]:
     """Those of its functions; of a mixed function, only those of the components that it picks."""
     if isinstance(expr, nodes.FormArgument):
-        return set(plate_parts(expr.ufl_element()))
+        return set(unmixed_parts(expr.ufl_element()))
     if isinstance(expr, nodes.Indexed):
         function, (index, *_) = expr.ufl_operands
         is_mixed = isinstance(function, nodes.FormArgument) and function.ufl_element().is_mixed
@@ -22,5 +27,5 @@ def plate_elements(expr: Any) -> set[PlateElement]:
             by_component = [
                 p for p in parts for _ in range(ufl.FunctionSpace(domain, p).value_size)
             ]
-            return set(plate_parts(by_component[int(index)]))
-    return set().union(*map(plate_elements, expr.ufl_operands))
+            return {by_component[int(index)]}
+    return set().union(*map(picked_elements, expr.ufl_operands))

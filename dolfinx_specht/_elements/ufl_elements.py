@@ -73,10 +73,17 @@ class _Unmapped(ufl.pullback.AbstractPullback):
 class _Element(basix.ufl._BasixElement):
     """Compared by repr, which also keys FFCx's cache: a Basix element alone does not fix T."""
 
-    def __init__(self, name: str, definition: Definition, element: Any, pullback: Any):
+    def __init__(
+        self,
+        name: str,
+        definition: Definition,
+        element: Any,
+        pullback: Any,
+        shape: tuple[int, ...] = (),
+    ):
         # Skips _BasixElement's own name, which takes longer to compute than a small plate.
         basix.ufl._ElementBase.__init__(
-            self, name, definition.cell.name, (), element.degree, pullback
+            self, name, definition.cell.name, shape, element.degree, pullback
         )
         self.definition, self._element, self._is_custom = definition, element, True
 

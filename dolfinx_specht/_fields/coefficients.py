@@ -1,10 +1,15 @@
 """A Function's reference values and derivatives at points in cells."""
 
+from itertools import product
+from math import prod
+from typing import Any
+
 import numpy as np
 
 from dolfinx import fem
 
 from .._elements.composite import has_plate, transformation, unmixed_parts, with_parents
+from .._elements.jet_elements import Derivative
 from .._elements.spaces import derivative_index
 from .._mesh.cells import Cells
 from .dofs import cell_dofs
@@ -39,26 +44,6 @@ class Coefficient:
         zero = np.zeros(len(dofs), dtype=dofs.dtype)
         return np.stack([sum((t * dofs[:, j] for j, t in row.items()), zero) for row in rows], 1)
 
-    def values(
-        self, dofs: np.ndarray, component: int, derivatives: tuple[int, ...], X: np.ndarray
-    ) -> np.ndarray:
-        """One reference derivative of one component, indexed by cell and point.
-
-        Args:
-            dofs: The result of ``reference_dofs``.
-            component: Flat index into the reference value shape.
-            derivatives: The reference axis of each differentiation.
-            X: Reference points, indexed by cell (of length 1 if shared), point and axis.
-        """
-        element, offset, stride = self._element.get_component_element(component)
-        points = np.ascontiguousarray(X.reshape(-1, X.shape[2]), dtype=np.float64)
-        table = element.tabulate(len(derivatives), points)
-        table = table[derivative_index(derivatives, X.shape[2])]
-        dofs = dofs[:, offset::stride][:, : table.shape[1]]
-        if len(X) == 1:
-            return dofs @ table.T
-        return np.einsum("cpd,cd->cp", table.reshape(*X.shape[:2], -1), dofs)
-
     def _orient(self, dofs: np.ndarray, cells: Cells) -> None:
         """Apply DOLFINx's DOF transformations in place, as its coefficient packing does."""
         V = self._function.function_space
@@ -71,3 +56,41 @@ class Coefficient:
                 element.Tt_apply(block.reshape(-1), orientations, part.block_size)
                 dofs[:, start : start + part.dim] = block
             start += part.dim
+
+
+def reference_values(
+    element: Any, dofs: np.ndarray, derivatives: tuple[int, ...], X: np.ndarray
+) -> np.ndarray:
+    """One reference derivative of a scalar function, indexed by cell and point.
+
+    Args:
+        element: The component's element.
+        dofs: Its columns of ``Coefficient.reference_dofs``.
+        derivatives: The reference axis of each differentiation.
+        X: Reference points, indexed by cell (of length 1 if shared), point and axis.
+    """
+    points = np.ascontiguousarray(X.reshape(-1, X.shape[2]), dtype=np.float64)
+    table = element.tabulate(len(derivatives), points)[derivative_index(derivatives, X.shape[2])]
+    return _combined(table, dofs, X)
+
+
+def physical_values(
+    element: Derivative, dofs: np.ndarray, cells: Cells, X: np.ndarray
+) -> np.ndarray:
+    """Likewise one physical derivative of a plate function on triangles."""
+    axes, K = [0] * element.counts[0] + [1] * element.counts[1], cells.inverse_jacobian
+    table = element.definition.tabulate_parent(len(axes), X.reshape(-1, 2))
+    return np.sum(
+        [
+            np.reshape(prod(K[:, r, i] for r, i in zip(reference, axes, strict=True)), (-1, 1))
+            * _combined(table[derivative_index(reference, 2)], dofs, X)
+            for reference in product(range(2), repeat=len(axes))
+        ],
+        axis=0,
+    )
+
+
+def _combined(table: np.ndarray, dofs: np.ndarray, X: np.ndarray) -> np.ndarray:
+    if len(X) == 1:
+        return dofs @ table.T
+    return np.einsum("cpd,cd->cp", table.reshape(*X.shape[:2], -1), dofs)

@@ -78,11 +78,12 @@ def values_in_cells(
 
 
 def sample_cells(expr: Any, msh: mesh.Mesh, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
-    """Values indexed by cell, reference point and component. Collective."""
+    """Values indexed by cell, DOLFINx's reference point and component. Collective."""
     evaluator = Evaluator(expr)
     values = np.empty((len(cells), len(X), *expr.ufl_shape), dtype=evaluator.dtype)
     with errors_shared(msh.comm):
         check_mesh(msh)
         for batch in batches(len(cells)):
-            values[batch] = evaluator(Cells(msh, cells[batch]), X[np.newaxis].astype(np.float64))
+            part = Cells(msh, cells[batch])
+            values[batch] = evaluator(part, part.straightened(X[np.newaxis].astype(np.float64)))
     return values

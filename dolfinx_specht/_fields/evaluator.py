@@ -5,6 +5,7 @@ compilation each. Here FFCx only breaks the expression into scalar operations, a
 """
 
 from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -22,9 +23,11 @@ from ufl.algorithms.apply_function_pullbacks import apply_function_pullbacks
 from ufl.algorithms.apply_geometry_lowering import apply_geometry_lowering
 from ufl.algorithms.balancing import balance_modifiers
 
+from .._compiler.jets import is_curved, with_jets
 from .._compiler.swap import swap_to_parents
+from .._elements.jet_elements import Derivative
 from .._mesh.cells import Cells
-from .coefficients import Coefficient
+from .coefficients import Coefficient, physical_values, reference_values
 from .operators import OPERATORS
 
 _GEOMETRY: dict[type, Callable[..., Any]] = {
@@ -58,7 +61,9 @@ class Evaluator:
         self._constants = {
             c.count(): c for c in extract_type(expr, ufl.Constant) if isinstance(c, fem.Constant)
         }
-        swapped = swap_to_parents(expr, ufl.domain.extract_domains(expr))
+        domains = ufl.domain.extract_domains(expr)
+        self._is_curved = any(map(is_curved, domains))
+        swapped = with_jets([expr])[0] if self._is_curved else swap_to_parents(expr, domains)
         self._graph = build_scalar_graph(_on_reference_cell(swapped))
 
         self._terminals = {}
@@ -84,12 +89,13 @@ class Evaluator:
         result = np.empty((len(cells.indices), X.shape[1], *self.shape), dtype=self.dtype)
         components = result.reshape(*result.shape[:2], -1)
         values: dict[int, Any] = {}
+        own = cache(partial(cells.unstraightened, X))  # only stock functions need these points
         # Both branches of a conditional are computed, and the unused one may well be undefined.
         with np.errstate(all="ignore"):
             for index, node in self._graph.nodes.items():
                 operands = self._graph.out_edges[index]
                 if index in self._terminals:
-                    value = self._terminal_value(self._terminals[index], dofs, cells, X)
+                    value = self._terminal_value(self._terminals[index], dofs, cells, X, own)
                     values[index] = np.asarray(value, dtype=self.dtype)
                 else:
                     operator = OPERATORS[type(node["expression"])]
@@ -102,13 +108,26 @@ class Evaluator:
         return result
 
     def _terminal_value(
-        self, modified: Any, dofs: dict[int, np.ndarray], cells: Cells, X: np.ndarray
+        self,
+        modified: Any,
+        dofs: dict[int, np.ndarray],
+        cells: Cells,
+        X: np.ndarray,
+        own: Callable[[], np.ndarray],
     ) -> Any:
-        terminal = modified.terminal
+        terminal, derivatives = modified.terminal, modified.local_derivatives
         if isinstance(terminal, ufl.Coefficient):
-            return self._coefficients[terminal.count()].values(
-                dofs[terminal.count()], modified.flat_component, modified.local_derivatives, X
+            part = terminal.ufl_element().get_component_element(modified.flat_component)
+            element, offset, stride = part
+            weights = dofs[terminal.count()][:, offset::stride][:, : element.dim]
+            if isinstance(element, Derivative):
+                return physical_values(element, weights, cells, X)
+            return reference_values(
+                element, weights, derivatives, own() if element.embedded_superdegree else X
             )
+        if isinstance(terminal, nodes.Jacobian) and self._is_curved:
+            row, column = modified.component
+            return cells.position(own(), (column, *derivatives))[..., row]
         if type(terminal) in _GEOMETRY:
             return _GEOMETRY[type(terminal)](cells, X, *modified.component)
         return np.asarray(self._constant_value(terminal))[modified.component]
@@ -129,7 +148,7 @@ class Evaluator:
         terminal = modified.terminal
         if modified.restriction or modified.averaged:
             raise ValueError("A restricted or averaged quantity cannot be evaluated at a point.")
-        is_known = isinstance(terminal, ufl.Coefficient) or (
+        is_known = isinstance(terminal, ufl.Coefficient | nodes.Jacobian) or (
             not modified.local_derivatives
             and (type(terminal) in _GEOMETRY or self._constant_value(terminal) is not None)
         )

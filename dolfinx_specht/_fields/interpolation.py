@@ -129,7 +129,8 @@ def values_for_stock_space(
     X = V.element.interpolation_points.astype(np.float64)
     values = np.empty((V.value_size, len(cells0), len(X)), dtype=u.dtype)
     for batch in batches(len(cells0)):
-        block = evaluator(Cells(source, cells0[batch]), X[np.newaxis])
+        cells = Cells(source, cells0[batch])
+        block = evaluator(cells, cells.straightened(X[np.newaxis]))
         values[:, batch] = block.reshape(-1, len(X), V.value_size).transpose(2, 0, 1)
     return values.reshape(V.value_size, len(cells0) * len(X)), cells1
 

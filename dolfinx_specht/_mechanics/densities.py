@@ -9,11 +9,13 @@ import basix.ufl
 import ufl
 from dolfinx import fem, mesh
 
+from .._elements.composite import has_plate
+from .._elements.parts import picked_elements
 from .._elements.quadrature import Regularity, cell_rule
 from .._elements.spaces import PolynomialSpace, Space
 from .._elements.split_space import piece_shares
 from .._fields.dofs import cell_dofs
-from .._mesh.cells import Cells
+from .._mesh.cells import Cells, geometry_element
 
 
 class Density:
@@ -41,14 +43,23 @@ class Density:
         regularities = {space: space.regularity for space in spaces}
         self._is_split = Regularity.SPLIT in regularities.values()
         self._rational = [s for s, kind in regularities.items() if kind == Regularity.RATIONAL]
-        self._order = order
+        self._order, is_curved = order, geometry_element(msh).degree > 1
+        # On a curved cell a stock function is a polynomial in other coordinates than a plate's.
+        self._has_stock = is_curved and any(
+            not has_plate(part) and part.embedded_superdegree > 0 for part in picked_elements(v)
+        )
+        if self._has_stock and order > 0:
+            raise ValueError(
+                "On curved cells a point load cannot act on the derivatives of an expression with "
+                "stock functions. Move their values at the points into the forces."
+            )
 
         # Enough points to tell all these functions apart.
         kind = Regularity.SPLIT if self._is_split or self._rational else Regularity.POLYNOMIAL
-        margin = 2 * (order + 2) * len(self._rational)
+        margin = 2 * (order + 2) * len(self._rational) + 4 * (is_curved + self._has_stock)
         points, _ = cell_rule(msh.basix_cell(), kind, 2 * degree + margin)
         points = points * (1 - 1e-4)  # FFCx confuses rules that differ only in their weights
-        self._to_weights = np.linalg.pinv(self.tabulate(points), 1e-12)
+        self._points = points
 
         element = basix.ufl.quadrature_element(
             msh.basix_cell(),
@@ -62,20 +73,30 @@ class Density:
         rule = {"density": repr(element)}
         self._form = ufl.inner(self._function, v) * ufl.dx(domain=msh, metadata=rule)
 
-    def tabulate(self, X: np.ndarray) -> np.ndarray:
-        """A spanning set of the functions, indexed by reference point and function."""
-        table = self.polynomials.tabulate(0, X)[0]
-        tables = [share * table for share in piece_shares(X)] if self._is_split else [table]
+    def tabulate(self, cells: Cells, X: np.ndarray) -> np.ndarray:
+        """A spanning set of the functions, by cell (of length 1 if shared), point and function."""
+        points = X.reshape(-1, X.shape[2])
+        table = self.polynomials.tabulate(0, points)[0]
+        tables = [share * table for share in piece_shares(points)] if self._is_split else [table]
         for space in self._rational:
-            tables += list(space.tabulate(self._order, X))
-        return np.hstack(tables)
+            tables += list(space.tabulate(self._order, points))
+        if self._has_stock:
+            own = cells.unstraightened(X).reshape(points.shape)
+            tables.append(self.polynomials.tabulate(0, own)[0])
+        return np.hstack(tables).reshape(*X.shape[:2], -1)
 
     def add(self, cells: Cells, values: np.ndarray) -> None:
         """Add a functional for each of some owned cells, by its values on the spanning set.
 
         The values are indexed by cell, spanning function and component of v.
         """
-        weights = np.einsum("cf...,fp,c->cp...", values, self._to_weights, 1 / cells.scale)
+        table = self.tabulate(cells, cells.straightened(self._points[np.newaxis]))
+        scale = cells.scale[:, np.newaxis] * cells.stretch(self._points[np.newaxis])
+        flat = values.reshape(*values.shape[:2], -1)
+        weights = np.linalg.pinv(table, 1e-12).transpose(0, 2, 1) @ flat
+        if np.abs(table.transpose(0, 2, 1) @ weights - flat).max() > 1e-6 * np.abs(flat).max():
+            raise ValueError("A loaded cell is too strongly curved. Refine the mesh there.")
+        weights = weights / scale[:, :, np.newaxis]
         dofs = cell_dofs(self._function.function_space, cells.indices)
         np.add.at(self._function.x.array, dofs.ravel(), weights.ravel())
 

@@ -54,9 +54,10 @@ def point_load(v: Any, points: npt.ArrayLike, forces: npt.ArrayLike) -> ufl.Form
     density = Density(v, msh, scalar_type(msh, forces), degree, spaces, order)
     with errors_shared(msh.comm):
         if len(hits.cells) > 0:
-            table = density.tabulate(hits.X)
+            cells = Cells(msh, hits.cells)
+            table = density.tabulate(cells, hits.X[:, np.newaxis])[:, 0]
             values = np.einsum("h,hf,h...->hf...", hits.shares, table, forces[hits.points])
-            density.add(Cells(msh, hits.cells), values)
+            density.add(cells, values)
     return density.form()
 
 

@@ -13,11 +13,13 @@ import basix
 import ufl
 from dolfinx import mesh
 
+from .._compiler.affine import vertex_nodes
 from .._elements.frame import AXIS_ENDS, TRIANGLE, Cell, Frame
 from .._elements.spaces import barycentric, derivative_index, jets_from_table
 
 _BATCH = 4096  # cells at a time, which bounds the memory of all intermediate arrays
 _SIX_DIGITS = 2e-5  # of the largest coordinate: the errors of a point and of a line's ends
+_AXES = np.eye(2)
 _cell_nodes: WeakKeyDictionary[mesh.Geometry, np.ndarray] = WeakKeyDictionary()
 
 
@@ -124,8 +126,7 @@ class Cells:
         self.indices, self.type, self.dim = indices, msh.basix_cell(), msh.topology.dim
         self._mesh, self.geometry = msh, geometry_element(msh)
         if vertices is None:
-            corners = [dofs[0] for dofs in self.geometry.entity_dofs[0]]
-            nodes = cell_nodes(msh).take(indices, axis=0)[:, corners]
+            nodes = cell_nodes(msh).take(indices, axis=0)[:, vertex_nodes(self.geometry)]
             vertices = msh.geometry.x.take(nodes, axis=0)[..., : self.dim]
         # By cell, vertex and axis. NumPy is many times faster if the long axis is contiguous.
         self.vertices = vertices.astype(np.float64, order="F")
@@ -140,6 +141,74 @@ class Cells:
     def position(self, points: np.ndarray, derivatives: tuple[int, ...] = ()) -> np.ndarray:
         """DOLFINx's map or a derivative of it, at points by cell (or shared), point and axis."""
         return self._geometry_table(points, derivatives) @ self.nodes
+
+    def along(self, points: np.ndarray, step: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The unit tangent, its derivative by arc length, and the speed of DOLFINx's map.
+
+        Args:
+            points: As for ``position``.
+            step: The direction on the reference cell, for all points or for each.
+        """
+        steps, axes = np.moveaxis(step, -1, 0)[..., np.newaxis], range(self.dim)
+        nodes = self.nodes - self.vertices[:, :1]
+        velocity = sum(steps[i] * (self._geometry_table(points, (i,)) @ nodes) for i in axes)
+        pairs = [(i, j) for i in axes for j in axes]
+        change = sum(
+            steps[i] * steps[j] * (self._geometry_table(points, (i, j)) @ nodes) for i, j in pairs
+        )
+        speed = np.linalg.norm(velocity, axis=2, keepdims=True)
+        tangent = velocity / speed
+        turning = (change - tangent * np.sum(tangent * change, axis=2, keepdims=True)) / speed**2
+        return tangent, turning, speed[..., 0]
+
+    @cached_property
+    def shifts(self) -> np.ndarray:
+        """By cell, node and axis, how far the nodes lie from the straight cell's; or zeros."""
+        shifts = self.nodes - self.push_forward(self.geometry.points)
+        size = np.abs(self.jacobian).max(axis=(1, 2))
+        noise = 1e-10 * size + 8 * self.epsilon * (np.abs(self.vertices[:, 0]).max(axis=1) + size)
+        return shifts * (np.abs(shifts).max(axis=(1, 2)) > noise)[:, np.newaxis, np.newaxis]
+
+    @cached_property
+    def curved(self) -> np.ndarray:
+        """The positions, among these cells, of those that are curved."""
+        is_linear = self.geometry.degree == 1
+        return np.zeros(0, dtype=int) if is_linear else np.flatnonzero(self.shifts.any(axis=(1, 2)))
+
+    def straightened(self, points: np.ndarray) -> np.ndarray:
+        """The reference points X of DOLFINx's reference points, indexed as for ``position``."""
+        if len(self.curved) == 0:
+            return points
+        return points + self._geometry_table(points, ()) @ self._reference_shifts
+
+    def unstraightened(self, X: np.ndarray) -> np.ndarray:
+        """The reverse; NaN where a point lies too far outside its cell."""
+        if len(self.curved) == 0:
+            return X
+        result = np.array(np.broadcast_to(X, (len(self.indices), *X.shape[1:])))
+        wanted, points = result[self.curved], result[self.curved]
+        shifts = self._reference_shifts[self.curved]
+        with np.errstate(all="ignore"):
+            for _ in range(30):
+                e, a, b = (self._geometry_table(points, d) @ shifts for d in ((), (0,), (1,)))
+                e, a, b = e + points - wanted, a + _AXES[0], b + _AXES[1]
+                step = np.stack([_cross(e, b), _cross(a, e)], -1) / _cross(a, b)[..., np.newaxis]
+                points -= np.nan_to_num(step).clip(-0.5, 0.5)
+                if np.abs(e).max(initial=0) < 1e-13:
+                    break
+        result[self.curved] = np.where(np.abs(e).max(axis=2, keepdims=True) < 1e-9, points, np.nan)
+        return result
+
+    def stretch(self, points: np.ndarray) -> np.ndarray:
+        """By cell and point, the determinant of DOLFINx's Jacobian over the straight cell's."""
+        if len(self.curved) == 0:
+            return np.ones((len(self.indices), points.shape[1]))
+        a, b = (self._geometry_table(points, (k,)) @ self._reference_shifts for k in (0, 1))
+        return _cross(a + _AXES[0], b + _AXES[1])
+
+    @cached_property
+    def _reference_shifts(self) -> np.ndarray:
+        return self.shifts @ self.inverse_jacobian.transpose(0, 2, 1)
 
     def _geometry_table(self, points: np.ndarray, derivatives: tuple[int, ...]) -> np.ndarray:
         flat = np.ascontiguousarray(points.reshape(-1, self.dim), dtype=np.float64)
@@ -223,6 +292,10 @@ class Cells:
             for _ in range(k):
                 jets[k] = np.einsum("cpvr...,cri->cpv...i", jets[k], self.inverse_jacobian)
         return jets
+
+
+def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
 def vertex_weights(cell: Cell, X: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ import ufl
 from dolfinx import mesh
 
 from .._elements.frame import TRIANGLE
+from .._elements.spaces import barycentric
 from .cells import Cells, all_cells, batches
 
 _CELL_NAMES = ("interval", "triangle", "quadrilateral", "hexahedron")
@@ -14,7 +15,7 @@ _SKEW = 1e-9  # mesh generators place points less exactly than round-off allows
 
 
 def check_domain(domain: ufl.Mesh) -> None:
-    """Raise ValueError unless the cells are straight, of a known type, and fill their space."""
+    """Raise ValueError unless the cells are of a known type and fill their space."""
     if (name := domain.ufl_cell().cellname) not in _CELL_NAMES:
         raise ValueError(
             f"dolfinx_specht needs a mesh of triangles or boxes, but the cell type is {name}."
@@ -24,10 +25,11 @@ def check_domain(domain: ufl.Mesh) -> None:
             f"dolfinx_specht needs a flat mesh, not a {'surface' if tdim == 2 else 'curve'} in "
             f"{gdim}D. Create the mesh with gdim={tdim}."
         )
-    if (degree := domain.ufl_coordinate_element().embedded_superdegree) != 1:
+    degree = domain.ufl_coordinate_element().embedded_superdegree
+    if degree != 1 and name != "triangle":
         raise ValueError(
-            f"dolfinx_specht does not support curved cells (the geometry has degree {degree}). "
-            "Create a first-order mesh."
+            f"dolfinx_specht supports curved cells only if they are triangles (this {name} mesh "
+            f"has degree {degree}). Create a first-order mesh, or one of triangles."
         )
 
 
@@ -45,6 +47,11 @@ def check_mesh(msh: mesh.Mesh) -> None:
             raise ValueError(
                 f"The mesh has a degenerate cell, with vertices {flat[0].tolist()}: its area is "
                 "zero, nearly zero or not finite. Repair the mesh."
+            )
+        if len(folded := _folded(msh, cells)) > 0:
+            raise ValueError(
+                f"The curved cell with vertices {folded[0].tolist()} is folded or inverted. Refine "
+                "the mesh there, or let gmsh untangle it with Mesh.HighOrderOptimize."
             )
     check_boxes(msh)
 
@@ -68,6 +75,19 @@ def _is_degenerate(cells: Cells) -> np.ndarray:
     is_triangle = cells.type == TRIANGLE
     altitude = cells.scale / cells.size if is_triangle else cells.edge_lengths.min(axis=1)
     return ~(altitude > np.sqrt(cells.epsilon) * cells.size + cells.resolution)
+
+
+def _folded(msh: mesh.Mesh, cells: Cells) -> np.ndarray:
+    """The vertices of the cells whose Jacobian does not keep the sign of the straight cell's."""
+    if cells.geometry.degree == 1:
+        return cells.vertices[:0]
+    curved = Cells(msh, cells.indices[cells.curved])
+    X = basix.create_lattice(
+        TRIANGLE, 6 * cells.geometry.degree, basix.LatticeType.equispaced, True
+    )
+    # Two edges along one smooth curve make a straight angle, where the Jacobian vanishes.
+    least = np.where(barycentric(X).max(axis=1) > 1 - 1e-9, -1e-3, 0)
+    return curved.vertices[~(curved.stretch(X[np.newaxis]) > least).all(axis=1)]
 
 
 def _is_box(cells: Cells) -> np.ndarray:

@@ -11,7 +11,8 @@ import ufl
 from dolfinx import mesh
 
 from .cells import Cells, bounding_box, precision
-from .facets import Facets, boundary_facets, global_indices, local_indices
+from .facets import Facets, boundary_facets, entities_of_owned_cells, global_indices, local_indices
+from .points import at_vertices, locate
 from .runs import cross
 from .shape import Arcs, Shape
 
@@ -30,6 +31,30 @@ class Line(NamedTuple):
 
     edges: np.ndarray
     corners: np.ndarray | None = None
+
+
+def line_of(msh: mesh.Mesh, edges: np.ndarray, corners: Any) -> Line:
+    """The line of the edges that any rank lists, with corners at the given points. Collective."""
+    facets = Facets(msh, edges)
+
+    def of_all_ranks(dim: int, entities: np.ndarray) -> np.ndarray:
+        return np.unique(
+            np.concatenate(msh.comm.allgather(global_indices(msh, dim, entities.ravel())))
+        )
+
+    if corners is None:
+        return Line(of_all_ranks(1, facets.indices))
+    hits = locate(msh, corners)
+    local, is_there = at_vertices(msh, hits)
+    vertices = global_indices(msh, 0, entities_of_owned_cells(msh, 0)[hits.cells, local])
+    pairs = np.vstack(msh.comm.allgather(np.c_[hits.points, vertices][is_there]))
+    pairs = pairs[np.isin(pairs[:, 1], of_all_ranks(0, facets.vertices))]
+    if len(missing := np.setdiff1d(np.arange(len(hits.x)), pairs[:, 0])) > 0:
+        raise ValueError(
+            f"The corner {tuple(hits.x[missing[0]].tolist())} is not on the supported edges. Pass "
+            "only these edges' own corners."
+        )
+    return Line(of_all_ranks(1, facets.indices), np.unique(pairs[:, 1]))
 
 
 class Outline(Shape):
@@ -135,15 +160,7 @@ class Outline(Shape):
 def _arcs(cells: Cells, local: np.ndarray, corners: np.ndarray, z: np.ndarray) -> Arcs:
     """What the nodes say of one edge of each cell, at both its ends."""
     X = basix.geometry(cells.type)[corners]
-    steps = X[:, ::-1] - X
-
-    def derivative(*axes: int) -> np.ndarray:
-        return cells.position(X, axes) @ [1, 1j] * steps[..., axes].prod(axis=-1)
-
-    velocity = derivative(0) + derivative(1)
-    acceleration = derivative(0, 0) + 2 * derivative(0, 1) + derivative(1, 1)
-    tangent = velocity / np.abs(velocity)
-    curvature = 1j * tangent * cross(tangent, acceleration) / np.abs(velocity) ** 2
+    tangent, curvature = (vector @ [1, 1j] for vector in cells.along(X, X[:, ::-1] - X)[:2])
     on_edge = np.array(cells.geometry.entity_dofs[1])[local]
     nodes, chord = np.take_along_axis(cells.nodes @ [1, 1j], on_edge, axis=1), np.diff(z)
     height = np.abs(cross(chord / np.abs(chord), nodes - z[:, :1])).max(axis=1, keepdims=True)

@@ -12,8 +12,10 @@ from dolfinx import geometry, mesh
 
 from .._elements.frame import TRIANGLE
 from .._parallel import errors_shared, require_same_on_all_ranks, sum_over_ranks
-from .cells import Cells, num_owned_cells, precision
+from .cells import Cells, geometry_element, num_owned_cells, precision
 from .checks import check_mesh
+
+_ARC_ERROR = 0.05  # of an arc's distance from its chord
 
 
 class Hits(NamedTuple):
@@ -23,7 +25,7 @@ class Hits(NamedTuple):
         x: All points, of shape (n, gdim).
         points: The index of each pair's point.
         cells: The index of each pair's cell.
-        X: The point's reference coordinates in that cell.
+        X: The point's reference coordinates in that cell, taken as straight.
         shares: One over the number of cells, on all ranks, that hold the point.
     """
 
@@ -45,12 +47,16 @@ def locate(msh: mesh.Mesh, points: npt.ArrayLike) -> Hits:
     point_indices, cell_indices = _candidates(msh, x, tolerance)
     cells = Cells(msh, cell_indices)
     X = cells.pull_back(x[point_indices])
-    depth, deepest = cells.depth(X), np.full(len(x), -np.inf)
+    own = cells.unstraightened(X[:, np.newaxis])[:, 0]
+    depth, deepest = np.nan_to_num(cells.depth(own), nan=-np.inf), np.full(len(x), -np.inf)
     np.maximum.at(deepest, point_indices, depth)
     msh.comm.Allreduce(MPI.IN_PLACE, deepest, op=MPI.MAX)
-    # A point on the boundary may miss a mesh with rounded coordinates. The nearest cells take it.
-    is_hit = depth >= deepest.clip(-tolerance, 0)[point_indices] - cells.resolution
-    X = np.where((depth < -cells.resolution)[:, np.newaxis], _clamped(cells, X), X)
+    # A point on the boundary may miss a mesh with rounded coordinates, or whose arcs only come
+    # close to the curve. The nearest cells take it.
+    is_hit = depth >= deepest.clip(max=0)[point_indices] - cells.resolution
+    is_hit &= depth >= -tolerance - cells.resolution - _ARC_ERROR * _bulges(cells)
+    is_outside = (depth < -cells.resolution) & (_bulges(cells) == 0)
+    X = np.where(is_outside[:, np.newaxis], _clamped(cells, X), X)
     point_indices = point_indices[is_hit]
 
     counts = sum_over_ranks(msh.comm, np.bincount(point_indices, minlength=len(x)))
@@ -117,6 +123,13 @@ def _coordinates(points: npt.ArrayLike, dim: int) -> np.ndarray:
     return x[:, :dim].astype(np.float64)
 
 
+def _bulges(cells: Cells) -> np.ndarray:
+    """How far each cell departs from the straight one."""
+    if cells.geometry.degree == 1:
+        return np.zeros(len(cells.indices))
+    return np.linalg.norm(cells.shifts, axis=2).max(axis=1)
+
+
 def _clamped(cells: Cells, X: np.ndarray) -> np.ndarray:
     """Reference points moved into the reference cell."""
     X = X.clip(0, 1)
@@ -126,6 +139,8 @@ def _clamped(cells: Cells, X: np.ndarray) -> np.ndarray:
 def _candidates(msh: mesh.Mesh, x: np.ndarray, padding: float) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of a point and an owned cell whose bounding box holds it."""
     owned = np.arange(num_owned_cells(msh), dtype=np.int32)
+    if geometry_element(msh).degree > 1:  # an arc reaches beyond its nodes
+        padding += _bulges(Cells(msh, owned)).max(initial=0) / 2
     tree = geometry.bb_tree(msh, msh.topology.dim, padding=2 * padding, entities=owned)
     if len(owned) == 0 or len(x) == 0:
         return owned[:0], owned[:0]

@@ -48,8 +48,12 @@ def plot(
     X, pieces = _lattice(cell, int(np.clip(divisions, 1, 12)))
     owned = all_cells(msh)[: num_owned_cells(msh)]
     values, cells = sample_cells(field, msh, owned, X), Cells(msh, owned)
-    edges = cells.vertices[:, basix.topology(cell)[1]].reshape(-1, 2, dim)
-    parts = msh.comm.gather((cells.push_forward(X), values, edges if show_mesh else edges[:0]))
+    start, end = basix.geometry(cell)[basix.topology(cell)[1]].transpose(1, 0, 2)
+    along = np.linspace(start, end, 4 * cells.geometry.degree - 2, axis=1)
+    edges = cells.position(along.reshape(1, -1, dim)).reshape(-1, *along.shape[1:])
+    parts = msh.comm.gather(
+        (cells.position(X[np.newaxis]), values, edges if show_mesh else edges[:0])
+    )
     with errors_shared(msh.comm):
         if parts is None:
             return None

@@ -63,4 +63,4 @@ def _degree(expr: Any) -> int:
     ]
     spaces = [plate.definition.space for plate in plate_elements(expr)]
     degrees += [space.degree + 2 for space in spaces if space.regularity != Regularity.POLYNOMIAL]
-    return max([1, *degrees])
+    return max([mesh_of(expr).geometry.cmaps[0].degree, *degrees])

@@ -14,6 +14,9 @@ from .._parallel import any_rank
 from .._supports.constraints import Constraints, Entries
 from .sparse import preallocated
 
+_SUBSET = PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN
+_DIFFERENT = PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN
+
 
 class Reduction:
     """P = I + T, where T has entries only in the rows of the slaves. Everything is collective.
@@ -25,17 +28,14 @@ class Reduction:
     def __init__(self, V: fem.FunctionSpace, constraints: Constraints):
         self._comm, self._constraints = V.mesh.comm, constraints
         self._index_map, self._block = V.dofmap.index_map, V.dofmap.index_map_bs
-        self._is_slave = is_slave = constraints.is_slave
-        self._is_kept = ~constraints.is_fixed[: len(is_slave)]
-        self.is_free = self._is_kept & ~is_slave
-        self._slaves = np.flatnonzero(is_slave)
+        self._is_kept = ~constraints.is_fixed[: len(constraints.is_slave)]
+        self.is_free = self._is_kept & ~constraints.is_slave
+        slaves = np.flatnonzero(constraints.is_slave)
+        self._ones = Entries(slaves, slaves, np.ones(len(slaves)))
         self._T: Any = None
-        if any_rank(self._comm, is_slave):
-            rows, columns, values = constraints.masters
-            slaves = Entries(self._slaves, self._slaves, -np.ones(len(self._slaves)))
-            self._T = self._matrix(
-                Entries(*map(np.concatenate, zip((rows, columns, values), slaves, strict=True)))
-            )
+        if any_rank(self._comm, constraints.is_slave):
+            self._T = self._resolved(self._matrix(constraints.masters))
+            self._T.axpy(-1, self._matrix(self._ones), _DIFFERENT)
 
     def reduce(self, A: PETSc.Mat, *, is_stiffness: bool) -> None:
         """Make A into P' A P. A stiffness also gets the springs, and ones for the slaves."""
@@ -46,12 +46,17 @@ class Reduction:
         A.assemble()
         if self._T is None:
             return
-        # The DOFs of a vertex all meet the same others, so the matrix keeps its pattern.
+        # A slave meets no DOF that its masters do not, unless they lie in two cells.
+        pattern, numbering = (
+            _DIFFERENT if self._constraints.has_inner_arcs else _SUBSET,
+            A.getLGMap(),
+        )
         for product in (lambda: A.matMult(self._T), lambda: self._T.transposeMatMult(A)):
-            A.axpy(1, change := product(), PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+            A.axpy(1, change := product(), pattern)
             change.destroy()
+        A.setLGMap(*numbering)
         if is_stiffness:
-            self._add(A, Entries(self._slaves, self._slaves, np.ones(len(self._slaves))))
+            self._add(A, self._ones)
             A.assemble()
 
     def expand(self, x: np.ndarray) -> np.ndarray:
@@ -71,6 +76,17 @@ class Reduction:
         forces = np.zeros(len(w), dtype=np.result_type(w, values))
         np.add.at(forces, rows, values * w[columns])
         return forces
+
+    def _resolved(self, masters: PETSc.Mat) -> PETSc.Mat:
+        """The slaves' rows in the free DOFs alone. Each step doubles the depth of substitution."""
+        is_free = masters.createVecRight()
+        is_free.array[:] = self.is_free
+        for _ in range(5 if self._constraints.has_arcs else 0):
+            indirect = masters.matMult(masters)
+            masters.diagonalScale(None, is_free)
+            masters.axpy(1, indirect, _DIFFERENT)
+        masters.diagonalScale(None, is_free)
+        return masters
 
     def _applied(self, operation: Callable[..., None], values: np.ndarray) -> np.ndarray:
         x, result = self._T.createVecs()
@@ -93,7 +109,7 @@ class Reduction:
     def _matrix(self, entries: Entries) -> PETSc.Mat:
         count = len(self.is_free)
         width = self._comm.allreduce(np.bincount(entries.rows, minlength=1).max(), op=MPI.MAX)
-        sizes, room = (count, self._comm.allreduce(count)), 2 * width * self._is_slave
+        sizes, room = (count, self._comm.allreduce(count)), 2 * width * self._constraints.is_slave
         matrix = preallocated(self._comm, (sizes, sizes), room, room)
         self._add(matrix, entries)
         matrix.assemble()

@@ -8,9 +8,8 @@ import numpy as np
 from dolfinx import fem, mesh
 
 from .._fields.dofs import cell_dofs
-from .._mesh.facets import Facets, entities_of_owned_cells, global_indices
-from .._mesh.outline import Line, refinements
-from .._mesh.points import at_vertices, locate
+from .._mesh.facets import Facets
+from .._mesh.outline import line_of, refinements
 from .lines import HeldLine, HeldOutline
 from .springs import position
 
@@ -40,8 +39,7 @@ def held_line(
     msh: mesh.Mesh, facets: Facets, held: tuple[int, ...], value: Any, corners: Any
 ) -> tuple[HeldLine, HeldOutline]:
     """A support's line and outline, with a warning if its corners are in doubt. Collective."""
-    edges = _of_all_ranks(msh, 1, facets.indices)
-    line = Line(edges, None if corners is None else _corner_vertices(msh, facets, corners))
+    line = line_of(msh, facets.indices, corners)
     outline = HeldOutline(msh, [entry := HeldLine(line, held, value)])
     is_on = outline.is_on(line) & (len(held) == 1)  # a clamp is the same with and without corners
     is_doubtful = is_on & outline.doubts(refinements.get(msh.ufl_domain(), 0))
@@ -62,21 +60,3 @@ def held_line(
             stacklevel=4,
         )
     return entry, outline
-
-
-def _corner_vertices(msh: mesh.Mesh, facets: Facets, points: Any) -> np.ndarray:
-    hits = locate(msh, points)
-    local, is_there = at_vertices(msh, hits)
-    vertices = global_indices(msh, 0, entities_of_owned_cells(msh, 0)[hits.cells, local])[is_there]
-    pairs = np.vstack(msh.comm.allgather(np.c_[hits.points[is_there], vertices]))
-    pairs = pairs[np.isin(pairs[:, 1], _of_all_ranks(msh, 0, facets.vertices))]
-    if len(missing := np.setdiff1d(np.arange(len(hits.x)), pairs[:, 0])) > 0:
-        raise ValueError(
-            f"The corner {tuple(hits.x[missing[0]].tolist())} is not on the supported edges. Pass "
-            "only this support's own corners."
-        )
-    return np.unique(pairs[:, 1])
-
-
-def _of_all_ranks(msh: mesh.Mesh, dim: int, entities: np.ndarray) -> np.ndarray:
-    return np.unique(np.concatenate(msh.comm.allgather(global_indices(msh, dim, entities).ravel())))

@@ -6,8 +6,9 @@ import numpy as np
 
 from dolfinx import fem, mesh
 
+from ..._compiler.affine import vertex_nodes
 from ..._fields.stencils import Stencils, owned_stencils
-from ..._mesh.cells import Cells, all_cells, bounding_box, cell_nodes
+from ..._mesh.cells import Cells, all_cells, bounding_box, cell_nodes, geometry_element
 from ..._parallel import any_rank, mean_over_ranks
 from .spline_tree import BITS, FINEST_LEVEL, SplineTree
 
@@ -56,7 +57,8 @@ def prolongations(V: fem.FunctionSpace, is_free: np.ndarray) -> list[PETSc.Mat]:
 
 def _grids(msh: mesh.Mesh) -> tuple[np.ndarray, float, np.ndarray]:
     """The corner and width of a square around the mesh, and the level for each cell. Collective."""
-    comm, nodes, (lower, upper) = msh.comm, cell_nodes(msh), bounding_box(msh)
+    comm, (lower, upper) = msh.comm, bounding_box(msh)
+    nodes = cell_nodes(msh)[:, vertex_nodes(geometry_element(msh))]
     sizes = np.log2(Cells(msh, all_cells(msh)).scale) / 2
     spacing = 2 ** mean_over_ranks(comm, sizes)
     # Spreading the small sizes gives each level room for its splines, however steep the grading.
@@ -66,7 +68,7 @@ def _grids(msh: mesh.Mesh) -> tuple[np.ndarray, float, np.ndarray]:
         sizes = at_nodes[nodes.T].mean(axis=0)
 
     finer = mean_over_ranks(comm, sizes) - sizes
-    if any_rank(comm, _snapped((msh.geometry.x[:, :2] - lower) / spacing) % 1):
+    if any_rank(comm, _snapped((msh.geometry.x[np.isfinite(at_nodes), :2] - lower) / spacing) % 1):
         # Rounding to a level leaves some cells up to half a level short.
         spacing *= _OFF_KNOTS_SPACING / 2 ** min(mean_over_ranks(comm, finer**2) ** 0.5, 0.5)
     typical_level = np.ceil(np.log2(np.max(upper - lower) / spacing + 1))

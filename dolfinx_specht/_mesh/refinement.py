@@ -1,0 +1,230 @@
+"""Refinement that follows the curves of a plate."""
+
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+import basix.ufl
+import ufl
+from dolfinx import cpp, fem, la, mesh
+
+from .._elements.frame import EDGES, TRIANGLE
+from .._elements.spaces import barycentric
+from .._parallel import any_rank, errors_shared, sum_shared_entries
+from .cells import Cells, all_cells, cell_nodes, checked_indices, geometry_element, num_owned_cells
+from .checks import check_mesh
+from .facets import entities_of_owned_cells
+from .outline import Outline, line_of, refinements
+from .runs import cross
+
+
+def refine(msh: Any, cells: Any = None, *, corners: Any = None) -> Any:
+    """Bisect cells of a mesh of triangles, with the new vertices on its curves. Collective.
+
+    The curves come from the nodes of a higher-order mesh, whose degree is kept. On a first-order
+    mesh they are guessed as for the supports, on the boundary and along the borders of tags.
+
+    Args:
+        msh: A mesh, or DOLFINx's ``MeshData``.
+        cells: Local indices of the cells to refine, as from ``mark``. By default all.
+        corners: On a first-order mesh, all corners of those lines, in place of the guess.
+
+    Returns:
+        The refined mesh; for ``MeshData``, the same with the tags carried over.
+    """
+    data, msh = (None, msh) if isinstance(msh, mesh.Mesh) else (msh, getattr(msh, "mesh", None))
+    if not isinstance(msh, mesh.Mesh):
+        raise TypeError("refine takes a mesh or MeshData first.")
+    for dims in ((2, 1), (1, 2)) if msh.basix_cell() == TRIANGLE else ():
+        msh.topology.create_connectivity(*dims)
+    with errors_shared(msh.comm):
+        if msh.basix_cell() != TRIANGLE:
+            raise ValueError(
+                "refine takes triangles. For other cells use dolfinx.mesh.refine or uniform_refine."
+            )
+        check_mesh(msh)
+        cells = None if cells is None else checked_indices(cells, len(all_cells(msh)), "cells")
+    names = ("cell_tags", "facet_tags", "ridge_tags", "peak_tags")
+    tags = {name: t for name in names if (t := getattr(data, name, None)) is not None}
+    bends = (
+        _bends_of_nodes(msh)
+        if geometry_element(msh).degree > 1
+        else _bends_of_outline(msh, tags, corners)
+    )
+
+    fine, parents = _bisected(msh, cells)
+    coarse = Cells(msh, parents)
+    children = Cells(fine, np.arange(len(parents))).vertices
+    places = np.stack([barycentric(coarse.pull_back(children[:, i])) for i in range(3)], axis=1)
+    places = np.round(2 * places) / 2
+    fine = _with_nodes(fine, msh, _nodes(coarse, bends[parents], places))
+    if count := refinements.get(msh.ufl_domain(), 0):
+        refinements[fine.ufl_domain()] = count + 1
+    if data is None:
+        return fine
+    carried = {name: _carried(t, msh, fine, parents, places) for name, t in tags.items()}
+    return data._replace(mesh=fine, **carried)
+
+
+def _bends_of_nodes(msh: mesh.Mesh) -> np.ndarray:
+    """By owned cell and edge, the polynomial in s of the angle that ``_on_curve`` takes."""
+    cells = Cells(msh, np.arange(num_owned_cells(msh)))
+    z, count = cells.nodes[cells.curved] @ [1, 1j], cells.geometry.degree - 1
+    inner, ends = z[:, cells.geometry.entity_dofs[1]], z[:, EDGES]
+    ratios = (inner - ends[..., :1]) / (ends[..., 1:] - inner)
+    powers = polynomial.polyvander(np.abs(ratios) / (1 + np.abs(ratios)), count - 1)
+    angles = np.where(np.abs(np.angle(ratios)) > 1e-10, np.angle(ratios), 0)
+    bends = np.zeros((len(cells.indices), 3, count))
+    bends[cells.curved] = np.linalg.solve(powers, angles[..., np.newaxis])[..., 0]
+    return bends
+
+
+def _bends_of_outline(msh: mesh.Mesh, tags: dict[str, Any], corners: Any) -> np.ndarray:
+    edges, marks = entities_of_owned_cells(msh, 1), la.vector(msh.topology.index_map(1), 3)
+    labels = _spread(tags["cell_tags"], msh) if "cell_tags" in tags else np.zeros(len(edges))
+    labels = np.nan_to_num(labels[: len(edges), np.newaxis], nan=-0.5)
+    np.add.at(marks.array.reshape(-1, 3), edges, (labels ** [0, 1, 2])[:, np.newaxis])
+    sides, total, squares = sum_shared_entries(marks).reshape(-1, 3).T
+    is_line = (sides == 1) | (sides * squares != total**2)
+    if "facet_tags" in tags:
+        is_line |= ~np.isnan(_spread(tags["facet_tags"], msh))
+
+    outline = Outline(msh, [line_of(msh, np.flatnonzero(is_line), corners)])
+    h, bends = outline.half_edges, np.zeros((len(edges), 3, 2))
+    is_curve = outline.is_chord[h] & (outline.offset[h] == 0).all(axis=1, keepdims=True)
+    first, second = (np.angle(outline.tangent[h] / outline.chords[h]) * is_curve * [1, -1]).T
+    bends[outline.facets.cells, outline.facets.local] = np.c_[first, second - first]
+    return bends
+
+
+def _on_curve(start: np.ndarray, end: np.ndarray, bends: np.ndarray, s: np.ndarray) -> np.ndarray:
+    """The point from which the ends lie at distances as s to 1 - s, turning by a given angle.
+
+    A constant angle gives a circle, so circles stay exact however often they are refined.
+    """
+    turned = s * np.exp(1j * polynomial.polyval(s, np.moveaxis(bends, -1, 0), tensor=False))
+    return start + (end - start) * turned / (1 - s + turned)
+
+
+def _nodes(coarse: Cells, bends: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The children's nodes, from their vertices' barycentric coordinates in their parents.
+
+    Only the parts of curved edges are curved. Other edges must stay straight for the full rate.
+    """
+    z, weights = coarse.vertices @ [1, 1j], barycentric(coarse.geometry.points)
+    vertices = np.einsum("cvk,ck->cv", places, z)
+
+    def curve(edge: int, chosen: np.ndarray, s: np.ndarray) -> np.ndarray:
+        start, end = z[chosen][:, EDGES[edge]].T[:, :, np.newaxis]
+        return _on_curve(start, end, bends[chosen, edge, np.newaxis], s)
+
+    is_on = (places == 0) & bends.any(axis=2)[:, np.newaxis]
+    for edge, (_, end) in enumerate(EDGES):
+        chosen, vertex = np.nonzero(is_on[:, :, edge] & (places[:, :, end] == 0.5))
+        vertices[chosen, vertex] = curve(edge, chosen, np.full((len(chosen), 1), 0.5))[:, 0]
+    nodes = vertices @ weights.T
+    for edge, child_edge in np.ndindex(3, 3):
+        (a, b), end = EDGES[child_edge], EDGES[edge][1]
+        chosen = np.flatnonzero(is_on[:, a, edge] & is_on[:, b, edge])
+        inner = np.flatnonzero(weights[:, a] * weights[:, b] > 1e-12)
+        t = (1 + weights[inner, b] - weights[inner, a]) / 2
+        s, chord = (
+            np.outer(v[chosen, a], 1 - t) + np.outer(v[chosen, b], t)
+            for v in (places[..., end], vertices)
+        )
+        blend = weights[inner, a] * weights[inner, b] / (t * (1 - t))
+        nodes[np.ix_(chosen, inner)] += blend * (curve(edge, chosen, s) - chord)
+
+    before, after = (
+        cross(v[:, 1] - v[:, 0], v[:, 2] - v[:, 0])
+        for v in (np.einsum("cvk,ck->cv", places, z), vertices)
+    )
+    return np.where((before * after > 0)[:, np.newaxis], nodes, np.nan)
+
+
+def _bisected(msh: mesh.Mesh, cells: np.ndarray | None) -> tuple[mesh.Mesh, np.ndarray]:
+    """A first-order refinement, and the parent of each of its owned cells."""
+    topology, dtype = msh.topology, msh.geometry.x.dtype
+    vertices, index_map = topology.connectivity(2, 0).array.reshape(-1, 3), topology.index_map(0)
+    x = np.zeros((index_map.size_local + index_map.num_ghosts, 2))
+    x[vertices] = Cells(msh, all_cells(msh)).vertices
+    element = basix.ufl.element("P", "triangle", 1, shape=(2,), dtype=dtype)
+    straight = _on_topology(msh, element, index_map, vertices, x)
+    edges = None if cells is None else mesh.compute_incident_entities(topology, cells, 2, 1)
+    fine, parent_cells, _ = mesh.refine(straight, edges)
+    first = fine.topology.index_map(2).local_range[0]
+    return fine, parent_cells[fine.topology.original_cell_index[: num_owned_cells(fine)] - first]
+
+
+def _with_nodes(fine: mesh.Mesh, coarse: mesh.Mesh, nodes: np.ndarray) -> mesh.Mesh:
+    """A mesh with one's topology, another's degree, and these nodes in its owned cells."""
+    if any_rank(fine.comm, np.isnan(nodes)):
+        raise ValueError("Following the curves would invert a cell. Start from a finer mesh.")
+    element = coarse.ufl_domain().ufl_coordinate_element()
+    index_map, layout = fine.geometry.index_map(), cell_nodes(fine)
+    if element.degree > 1:
+        dofmap = fem.functionspace(fine, element).dofmap
+        index_map, layout = dofmap.index_map, dofmap.list
+    totals = la.vector(index_map, 3)
+    totals.array.reshape(-1, 3)[layout[: len(nodes)]] = np.stack(
+        [nodes.real, nodes.imag, np.ones(nodes.shape)], -1
+    )
+    totals = sum_shared_entries(totals).reshape(-1, 3)
+    result = _on_topology(fine, element, index_map, layout, totals[:, :2] / totals[:, 2:])
+    with errors_shared(fine.comm):
+        check_mesh(result)
+    return result
+
+
+def _on_topology(
+    msh: mesh.Mesh, element: Any, index_map: Any, layout: np.ndarray, x: np.ndarray
+) -> mesh.Mesh:
+    dtype, numbers = (
+        msh.geometry.x.dtype,
+        index_map.local_to_global(np.arange(len(x), dtype=np.int32)),
+    )
+    geometry = mesh.create_geometry(
+        index_map,
+        np.array(layout, dtype=np.int32),
+        fem.coordinate_element(element.basix_element),
+        x.astype(dtype),
+        numbers,
+    )
+    create = cpp.mesh.Mesh_float64 if dtype == np.float64 else cpp.mesh.Mesh_float32
+    result = mesh.Mesh(
+        create(msh.comm, msh.topology._cpp_object, geometry._cpp_object), ufl.Mesh(element)
+    )
+    result.name = msh.name
+    return result
+
+
+def _shared(msh: mesh.Mesh, dim: int, entities: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each owned and ghost entity, the value that any rank has for it, or NaN. Collective."""
+    totals = la.vector(msh.topology.index_map(dim), 2)
+    totals.array.reshape(-1, 2)[entities] = np.c_[values, np.ones(len(values))]
+    total, count = sum_shared_entries(totals).reshape(-1, 2).T
+    return np.where(count > 0, total / count.clip(min=1), np.nan)
+
+
+def _spread(tags: mesh.MeshTags, msh: mesh.Mesh) -> np.ndarray:
+    return _shared(msh, tags.dim, tags.indices, tags.values)
+
+
+def _carried(
+    tags: mesh.MeshTags, coarse: mesh.Mesh, fine: mesh.Mesh, parents: np.ndarray, places: np.ndarray
+) -> mesh.MeshTags:
+    """An entity inherits the tag of the one, of its own dimension, in which it lies."""
+    dim, topology = tags.dim, basix.topology(TRIANGLE)[tags.dim]
+    for msh in (coarse, fine):
+        msh.topology.create_connectivity(2, dim)
+    fine.topology.create_connectivity(dim, 2)
+    lies_in = (places[:, :, topology].sum(axis=3) == 1)[:, topology].all(axis=2)
+    cell, child, parent = np.nonzero(lies_in)
+    values = _spread(tags, coarse)[entities_of_owned_cells(coarse, dim)[parents[cell], parent]]
+    entities, is_tagged = entities_of_owned_cells(fine, dim)[cell, child], ~np.isnan(values)
+    values = _shared(fine, dim, entities[is_tagged], values[is_tagged])
+    indices = np.flatnonzero(~np.isnan(values))
+    result = mesh.meshtags(fine, dim, indices, values[indices].astype(tags.values.dtype))
+    result.name = tags.name
+    return result
