@@ -17,26 +17,18 @@ ELEMENT = specht.element("quadratic Specht")
 CENTRE = [(0.5, 0.5)]
 
 
-def refine(msh, cells=None):
-    msh.topology.create_connectivity(2, 1)
-    edges = None if cells is None else mesh.compute_incident_entities(msh.topology, cells, 2, 1)
-    return mesh.refine(msh, edges)[0]
-
-
-def disc():
-    angles = np.arange(8) * np.pi / 4
-    points = np.vstack([np.c_[np.cos(angles), np.sin(angles)], [0, 0]])
-    cells, share = (
-        np.array([(k, (k + 1) % 8, 8) for k in range(8)]),
-        slice(0 if comm.rank else None),
+def fan(n, refinements, degree=1):
+    """The regular polygon in the unit circle; with quadratic cells, the disc."""
+    k, rim = np.arange(n), np.exp(1j * np.pi / n * np.arange(2 * n))
+    z = np.r_[rim[::2], 0, rim[::2] / 2, rim[1::2]][: (n + 1) if degree == 1 else None]
+    cells = np.c_[k, (k + 1) % n, np.full(n, n), (k + 1) % n + n + 1, k + n + 1, k + 2 * n + 1]
+    share, corners = slice(0 if comm.rank else None), np.c_[z.real, z.imag][:n]
+    domain = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", degree, shape=(2,)))
+    msh = mesh.create_mesh(
+        comm, cells[share, : 3 * degree].copy(), domain, np.c_[z.real, z.imag][share]
     )
-    domain = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)))
-    msh = mesh.create_mesh(comm, cells[share], domain, points[share])
-    for _ in range(5):
-        msh = refine(msh)
-    x = msh.geometry.x
-    offset = np.arctan2(x[:, 1:2], x[:, :1]) % (np.pi / 4) - np.pi / 8
-    x *= np.cos(offset) / np.cos(np.pi / 8)  # from the octagon to the circle
+    for _ in range(refinements):
+        msh = specht.refine(msh, corners=corners if degree == 1 else None)
     return msh
 
 
@@ -123,25 +115,31 @@ def discs(msh):
         yield name, "Ω₁", plate.frequencies(1)[0], frequency, 1e-3
 
 
+def polygons():
+    for n, deflection, moment in [(8, 0.03731266035, 0.14500613), (16, 0.04441295122, 0.15817736)]:
+        w, name = Plate(fan(n, 5), specht.simply_supported).deflection(), f"Regular {n}-gon"
+        yield name, "Centre w", at(w, [(0, 0)]), deflection, 1e-3
+        yield name, "Centre M_xx", at(specht.moments(w)[0, 0], [(0, 0)]), moment, 2e-3
+
+
 def rhombus():
-    msh, sides = (
-        mesh.create_unit_square(comm, 4, 4, diagonal=mesh.DiagonalType.left),
-        np.array([[1, 0], [3**0.5 / 2, 0.5]]),
-    )
+    msh = mesh.create_unit_square(comm, 64, 64, diagonal=mesh.DiagonalType.left)
+    sides = np.array([[1, 0], [3**0.5 / 2, 0.5]])
     msh.geometry.x[:, :2] = msh.geometry.x[:, :2] @ sides
-    for _ in range(33):
-        plate = Plate(msh, specht.simply_supported)
-        w = plate.deflection()
-        msh = refine(msh, specht.mark(specht.error_indicators(w, 1, bcs=plate.bcs)))
-    name = f"Morley's rhombus, adapted to {plate.V.dofmap.index_map.size_global:,} unknowns"
-    centre = [sides.mean(axis=0)]
-    yield name, "Centre w", at(w, centre), 4.078449831e-4, 5e-3
+    w = Plate(msh, specht.simply_supported).deflection()
+    name, centre = "Morley's rhombus", [sides.mean(axis=0)]
+    yield name, "Centre w", at(w, centre), 4.078449831e-4, 1e-3
     principal = at(specht.principal_moments(specht.recover(specht.moments(w))), centre)
-    yield name, "Centre M₁, recovered", principal[0], 0.019062033, 1e-2
-    yield name, "Centre M₂, recovered", principal[1], 0.010857326, 1e-2
+    yield name, "Centre M₁, recovered", principal[0], 0.019062033, 1e-3
+    yield name, "Centre M₂, recovered", principal[1], 0.010857326, 1e-3
 
 
-rows = [*squares(mesh.create_unit_square(comm, 64, 64)), *discs(disc()), *rhombus()]
+rows = [
+    *squares(mesh.create_unit_square(comm, 64, 64)),
+    *discs(fan(8, 5, degree=2)),
+    *polygons(),
+    *rhombus(),
+]
 if comm.rank == 0:
     print("| Plate | Quantity | Computed | Reference | Relative error |\n|---|---|--:|--:|--:|")
     for index, (name, quantity, value, reference, _) in enumerate(rows):

@@ -28,13 +28,7 @@ def l_shape():
     points, cells = np.divide(corners, 2**0.5), np.array([(0, k, k + 1) for k in range(1, 7)])
     share = slice(None if comm.rank == 0 else 0)
     domain = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)))
-    return refine(refine(mesh.create_mesh(comm, cells[share], domain, points[share])))
-
-
-def refine(msh, cells=None):
-    msh.topology.create_connectivity(2, 1)
-    edges = None if cells is None else mesh.compute_incident_entities(msh.topology, cells, 2, 1)
-    return mesh.refine(msh, edges)[0]
+    return specht.refine(specht.refine(mesh.create_mesh(comm, cells[share], domain, points[share])))
 
 
 def corner_solution(msh):
@@ -58,7 +52,7 @@ def run(is_adaptive, limit):
         rows.append((V.dofmap.index_map.size_global, error, estimate))
         if comm.rank == 0:
             print("{:8,} unknowns: error {:.3e}, estimate {:.3e}".format(*rows[-1]), flush=True)
-        msh = refine(msh, specht.mark(indicators, theta=0.6) if is_adaptive else None)
+        msh = specht.refine(msh, specht.mark(indicators, theta=0.6) if is_adaptive else None)
     return np.array(rows).T, w
 
 

@@ -4,7 +4,7 @@
 # and a point load; a third hole and the other edges are free. This demo shows how to
 #
 # - take an unstructured mesh with tagged edges from gmsh,
-# - mix supports by tag, with Nitsche terms on the slanted edge,
+# - mix supports by tag,
 # - write the results for ParaView.
 #
 # All quantities are in SI units.
@@ -26,7 +26,7 @@ BOLTS, LEDGE = 1, 2
 corners = [(0, 0), (0.5, 0), (0.4, 0.3), (0, 0.3)]
 # -
 
-# Rank 0 meshes the plate. The cells must be of first order, and `gdim=2` makes the mesh plane.
+# Rank 0 meshes the plate. Second-order cells follow the holes, and `gdim=2` makes the mesh plane.
 
 # +
 gmsh.initialize()
@@ -44,23 +44,20 @@ if comm.rank == 0:
     gmsh.model.addPhysicalGroup(1, bolts, BOLTS)
     gmsh.model.addPhysicalGroup(1, [sides[1]], LEDGE)
     gmsh.option.setNumber("Mesh.MeshSizeMax", 0.008)
-    gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", 48)
+    gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", 24)
     gmsh.model.mesh.generate(2)
+    gmsh.model.mesh.setOrder(2)
 data = io.gmsh.model_to_mesh(gmsh.model, comm, rank=0, gdim=2)
 gmsh.finalize()
 msh, tags = data.mesh, data.facet_tags
 # -
 
-# The ledge is not parallel to an axis, so `weak_support` joins its strong condition.
-
 # +
 V = fem.functionspace(msh, specht.element("quadratic Specht"))
 u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
 material = {"D": specht.flexural_rigidity(E=70e9, thickness=0.006, nu=0.33), "nu": 0.33}
-ds = ufl.Measure("ds", msh, subdomain_data=tags)
 
 a = specht.bending_form(u, v, **material)
-a += specht.weak_support(u, v, "simply_supported", ds=ds(LEDGE), **material)
 L = ufl.inner(2e3, v) * ufl.dx + specht.point_load(v, [(0.32, 0.15)], [300.0])
 w = solve(a, L, specht.clamped(V, tags.find(BOLTS)), specht.simply_supported(V, tags.find(LEDGE)))
 

@@ -52,7 +52,8 @@ def make_mesh(
         offsets = np.cumsum([0, *map(len, destinations)], dtype=np.int32)
         return graph.adjacencylist(data, offsets)._cpp_object
 
-    element = basix.ufl.element("P", cell, degree, shape=points.shape[1:], dtype=dtype)
+    variant = basix.LagrangeVariant.equispaced
+    element = basix.ufl.element("P", cell, degree, variant, shape=points.shape[1:], dtype=dtype)
     return mesh.create_mesh(comm, cells, ufl.Mesh(element), points, partitioner)
 
 
@@ -126,19 +127,12 @@ def quadratic(msh):
     return fem.functionspace(msh, specht.element("quadratic Specht"))
 
 
-def refined(msh, cells=None):
-    """Bisect the given cells, or all."""
-    msh.topology.create_connectivity(2, 1)
-    edges = None if cells is None else mesh.compute_incident_entities(msh.topology, cells, 2, 1)
-    return mesh.refine(msh, edges)[0]
-
-
 def graded_square(levels):
     """The cells halve this many times towards the centre, as adaptivity has it at a point load."""
     msh = mesh.create_unit_square(COMM, 8, 8)
     for _ in range(levels):
         at_centre = (cell_vertices(msh) == 0.5).all(axis=2).any(axis=1)
-        msh = refined(msh, np.flatnonzero(at_centre).astype(np.int32))
+        msh = specht.refine(msh, np.flatnonzero(at_centre).astype(np.int32))
     return msh
 
 

@@ -11,7 +11,7 @@ from helpers import make_mesh
 import basix
 import dolfinx_specht as specht
 import ufl
-from dolfinx import fem, io, mesh
+from dolfinx import fem, mesh
 
 KINK = 1j * np.tan(np.radians(10))
 SKEW = np.exp(1j * np.pi / 6)
@@ -67,19 +67,19 @@ def generated(build, arguments, h, degree=1):
     gmsh.model.mesh.generate(2)
     gmsh.model.mesh.setOrder(degree)
     tags, x, _ = gmsh.model.mesh.getNodes()
-    _, (elements,), (nodes,) = gmsh.model.mesh.getElements(2)
+    (kind,), (elements,), (nodes,) = gmsh.model.mesh.getElements(2)
+    own = gmsh.model.mesh.getElementProperties(kind)[4].reshape(-1, 2)
     gmsh.finalize()
     used, cells = np.unique(nodes, return_inverse=True)
     z = (x.reshape(-1, 3) @ [1, 1j, 0])[np.argsort(tags)][np.searchsorted(np.sort(tags), used)]
     cells = cells.reshape(len(elements), -1)
-    cells = cells[:, io.gmsh.cell_perm_array(mesh.CellType.triangle, cells.shape[1])]
 
     X = basix.create_element(
         basix.ElementFamily.P, basix.CellType.triangle, degree, basix.LagrangeVariant.equispaced
     ).points
-    weights = np.c_[1 - X.sum(axis=1), X]
+    weights, own = (np.c_[1 - points.sum(axis=1), points] for points in (X, own))
     orders = np.random.default_rng(0).permuted(np.tile([0, 1, 2], (len(cells), 1)), axis=1)
-    moved = weights[:, orders].transpose(1, 0, 2)[:, np.newaxis]
+    moved = own[:, orders].transpose(1, 0, 2)[:, np.newaxis]
     columns = np.abs(moved - weights[:, np.newaxis]).sum(axis=3).argmin(axis=2)
     return z, np.take_along_axis(cells, columns, axis=1)
 
@@ -124,3 +124,34 @@ def loaded(V, bcs, **material):
     """The deflection under a unit pressure."""
     u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
     return specht.PlateProblem(specht.bending_form(u, v, **material), v * ufl.dx, bcs=bcs).solve()
+
+
+def add_ellipse(occ, width=1):
+    occ.addDisk(0, 0, 0, width, 1)
+
+
+def add_annulus(occ):
+    occ.cut([(2, occ.addDisk(0, 0, 0, 1, 1))], [(2, occ.addDisk(0, 0, 0, 0.5, 0.5))])
+
+
+def add_rounded_square(occ, hole=0):
+    square = [(2, occ.addRectangle(-1, -1, 0, 2, 2, roundedRadius=0.5))]
+    if hole:
+        occ.cut(square, [(2, occ.addDisk(0, 0, 0, hole, hole))])
+
+
+def add_disc_with_ring(occ):
+    occ.fragment([(2, occ.addDisk(0, 0, 0, 1, 1))], [(2, occ.addDisk(0, 0, 0, 0.5, 0.5))])
+
+
+def curved_mesh(build, h, degree=2, *arguments, turn=1, change=np.asarray, **options):
+    z, cells = generated(build, arguments, h, degree)
+    return make_mesh(change(xy(turn * z)), cells, degree=degree, **options)
+
+
+def on_circle(msh, radius):
+    return mesh.locate_entities(msh, 1, lambda x: np.abs(np.hypot(*x[:2]) - radius) < 1e-4)
+
+
+def circle(radius, count=200):
+    return xy(radius * np.exp(2j * np.pi * np.arange(count) / count))

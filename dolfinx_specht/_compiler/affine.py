@@ -36,7 +36,7 @@ class _AffineCoordinate(basix.ufl._BasixElement):
 
     def __init__(self, geometry: basix.finite_element.FiniteElement):
         super().__init__(geometry)
-        self._repr = f"affine view of {self._repr}, {geometry.hash():x}"
+        self._repr = f"affine view of coordinate element {geometry.hash():x}"
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and repr(other) == repr(self)

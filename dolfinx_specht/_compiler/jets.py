@@ -60,8 +60,8 @@ def with_jets(expressions: list[Any]) -> list[Any]:
     )
     for dropped in sorted(before - after, key=lambda terminal: terminal.count()):
         terminal = swap.function(dropped) if _is_plate(dropped) else dropped
-        entry = terminal[(0,) * len(terminal.ufl_shape)]
-        unit = 1 + ufl.diff(entry, ufl.variable(ufl.as_ufl(1.0) * entry))
+        entry = 2 * terminal[(0,) * len(terminal.ufl_shape)]
+        unit = 1 + ufl.diff(entry, ufl.variable(entry))
         index = next((i for i, e in enumerate(results) if not isinstance(e, nodes.Zero)), 0)
         results[index] = unit * results[index]
     return results

@@ -8,6 +8,7 @@ inner edges. They then move on the reference cell, and all other tables are fill
 import hashlib
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -61,10 +62,11 @@ class Filler:
         # An expression may have any number of points, too many for the stack.
         self._storage = "static _Thread_local " if ir.integral_type == "expression" else ""
         self._lines: dict[str, str] = {}
-        self._tables = {}
+        self._tables, self._degrees = {}, {}
         for node in ir.integrand[key]["factorization"].nodes.values():
             if (table := node.get("tr")) is not None and table.ttype != "zeros":
                 element, _, counts, component = get_modified_terminal_element(node["mt"])
+                self._degrees[table.name] = element.embedded_superdegree
                 element = element.get_component_element(component)[0]
                 if isinstance(element, Derivative) or (self._moves and not table.is_piecewise):
                     self._tables[table.name] = element, counts
@@ -73,11 +75,7 @@ class Filler:
         """The code with arrays in place of the tables."""
         for name, (element, counts) in self._tables.items():
             code = re.sub(rf"static const \w+ {name}\[[^;]*;", "", code)
-            code = re.sub(
-                name + _ACCESS,
-                lambda m, n=name, e=element, c=counts: self._table(n, e, c, *m.groups()),
-                code,
-            )
+            code = re.sub(name + _ACCESS, partial(self._table, name, element, counts), code)
         if self._moves:
             self._points("0", "0")
             code = re.sub(
@@ -87,33 +85,28 @@ class Filler:
             )
         return "\n".join([*self._lines.values(), code])
 
-    def _table(self, name: str, element: Any, counts: Any, permutation: str, entity: str) -> str:
-        side = self._points(permutation, entity)
+    def _table(self, name: str, element: Any, counts: Any, access: re.Match) -> str:
+        side, count = self._points(*access.groups()), len(self._rule.points)
+        array = f"{name}_s{side}"
+        if array in self._lines:
+            return array
         if isinstance(element, Derivative):
-            definition, counts, where = (
-                element.definition,
-                element.counts,
-                f"K{side}, {{}}, Y{side}",
-            )
-            degree, is_split = (
-                definition.space.degree,
-                definition.space.regularity == Regularity.SPLIT,
-            )
-            label = f"parent_{definition.digest()}"
-            polynomials = _monomials(
-                lambda X: definition.tabulate_parent(0, X)[0], degree, is_split
-            )
+            space, counts = element.definition.space, element.counts
+            degree, is_split = space.degree, space.regularity == Regularity.SPLIT
+            tabulate, K, points = element.definition.tabulate_parent, f"K{side}", f"Y{side}"
+            label = f"parent_{element.definition.digest()}"
         else:
-            degree, label, where = element.embedded_superdegree, f"{name}_0", "identity, {}, moved"
-            polynomials = _monomials(lambda X: element.tabulate(0, X)[0], degree, is_split=False)
-        count, (pieces, _, size) = len(self._rule.points), polynomials.shape
-        self._lines.setdefault(label, f"static const double {label}_p[] = {_array(polynomials)};")
-        self._lines[f"{name}_s{side}"] = (
-            f"{self._storage}{self._real} {name}_s{side}[{count}][{size}];\n"
-            f"specht_tabulate({pieces}, {degree}, {size}, {label}_p, "
-            f"{where.format(f'{counts[0]}, {counts[1]}, {count}')}, {name}_s{side}[0]);"
+            degree, is_split, label = self._degrees[name], False, f"polynomials_{name}"
+            tabulate, K, points = element.tabulate, "identity", "moved"
+        polynomials = _monomials(lambda X: tabulate(0, X)[0], degree, is_split)
+        pieces, _, size = polynomials.shape
+        self._lines.setdefault(label, f"static const double {label}[] = {_array(polynomials)};")
+        self._lines[array] = (
+            f"{self._storage}{self._real} {array}[{count}][{size}];\n"
+            f"specht_tabulate({pieces}, {degree}, {size}, {label}, {K}, {counts[0]}, {counts[1]}, "
+            f"{count}, {points}, {array}[0]);"
         )
-        return f"{name}_s{side}"
+        return array
 
     def _points(self, permutation: str, entity: str) -> int:
         """Define the points in the straight triangle, on the side that a table is read for."""

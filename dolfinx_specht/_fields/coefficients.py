@@ -65,7 +65,7 @@ def reference_values(
 
     Args:
         element: The component's element.
-        dofs: Its columns of ``Coefficient.reference_dofs``.
+        dofs: The columns of ``Coefficient.reference_dofs`` from its offset on, with its stride.
         derivatives: The reference axis of each differentiation.
         X: Reference points, indexed by cell (of length 1 if shared), point and axis.
     """
@@ -91,6 +91,7 @@ def physical_values(
 
 
 def _combined(table: np.ndarray, dofs: np.ndarray, X: np.ndarray) -> np.ndarray:
+    dofs = dofs[:, : table.shape[1]]
     if len(X) == 1:
         return dofs @ table.T
     return np.einsum("cpd,cd->cp", table.reshape(*X.shape[:2], -1), dofs)

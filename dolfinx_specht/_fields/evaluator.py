@@ -119,12 +119,11 @@ class Evaluator:
         if isinstance(terminal, ufl.Coefficient):
             part = terminal.ufl_element().get_component_element(modified.flat_component)
             element, offset, stride = part
-            weights = dofs[terminal.count()][:, offset::stride][:, : element.dim]
+            weights = dofs[terminal.count()][:, offset::stride]
             if isinstance(element, Derivative):
                 return physical_values(element, weights, cells, X)
-            return reference_values(
-                element, weights, derivatives, own() if element.embedded_superdegree else X
-            )
+            is_constant = terminal.ufl_element().embedded_superdegree == 0
+            return reference_values(element, weights, derivatives, X if is_constant else own())
         if isinstance(terminal, nodes.Jacobian) and self._is_curved:
             row, column = modified.component
             return cells.position(own(), (column, *derivatives))[..., row]

@@ -13,7 +13,6 @@ from helpers import (
     owned,
     polynomial,
     quadratic,
-    refined,
     side,
     uneven_grid,
     uneven_square,
@@ -116,7 +115,7 @@ def test_adaptivity_resolves_morleys_rhombus():
     for _ in range(18):
         V = quadratic(msh)
         w, eta = solved(V, 1.0, [specht.simply_supported(V)])
-        msh = refined(msh, specht.mark(eta))
+        msh = specht.refine(msh, specht.mark(eta))
     assert_close(specht.evaluate(w, [sides.mean(axis=0)]), [4.078449831e-4], 5e-3)
 
 

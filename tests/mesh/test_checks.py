@@ -27,14 +27,14 @@ def collapse_one_cell(offset):
     return make_mesh(points, cells, ghosts=False)
 
 
-CURVED = [(0, 0), (1, 0), (0, 1), (0.6, 0.6), (0, 0.5), (0.5, 0)]
+FOLDED = [(0, 0), (1, 0), (0, 1), (0.1, 0.1), (0, 0.5), (0.5, 0)]
 
 
 @pytest.mark.parametrize(
     ("create", "message"),
     [
         (lambda: mesh.create_unit_square(COMM, 3, 3, mesh.CellType.quadrilateral), "cell shapes"),
-        (lambda: make_mesh(CURVED, [range(6)], degree=2), "curved"),
+        (lambda: make_mesh(FOLDED, [range(6)], degree=2), "folded"),
         (lambda: make_mesh(np.eye(3), [range(3)]), "surface in 3D"),
         (lambda: collapse_one_cell(0), "degenerate"),
         (lambda: collapse_one_cell(1e-13), "degenerate"),

@@ -4,10 +4,11 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
-from helpers import assert_close, make_mesh, refined
+from helpers import assert_close, make_mesh
 from plates import (
     POLYGONS,
     add_polygon,
+    add_rounded_square,
     at,
     generated,
     loaded,
@@ -19,6 +20,7 @@ from plates import (
 )
 
 import dolfinx_specht as specht
+from dolfinx import mesh
 from dolfinx_specht._mesh.outline import Outline
 
 TURN = np.exp(0.7j)
@@ -50,16 +52,9 @@ def test_polygons_have_their_corners_and_straight_sides(name, change):
     assert np.abs(np.sin(np.angle(outline.tangent[:, np.newaxis] / sides))).min(axis=1).max() < 1e-5
 
 
-def add_rounded_square(occ):
-    occ.cut(
-        [(2, occ.addRectangle(-1, -1, 0, 2, 2, roundedRadius=0.5))],
-        [(2, occ.addDisk(0, 0, 0, 0.3, 0.3))],
-    )
-
-
 @pytest.mark.parametrize("change", ROUNDINGS)
 def test_lines_meet_arcs_without_a_corner_on_any_partition(change):
-    z, cells = generated(add_rounded_square, (), 0.13)
+    z, cells = generated(add_rounded_square, (0.3,), 0.13)
     tangents = []
     for options in ({}, {"comm": MPI.COMM_SELF}):
         outline = Outline(make_mesh(change(xy(TURN * z)), cells, **options))
@@ -100,7 +95,8 @@ def test_corners_make_a_polygon_of_single_edges():
 def test_bisected_disc_warns_and_is_a_disc_without_corners(times):
     msh = polygon_mesh(regular(32), 0.2)
     for _ in range(times):
-        msh = refined(msh)
+        msh.topology.create_entities(1)
+        msh = mesh.refine(msh)[0]
     V, _, _ = plate(msh)
     with pytest.warns(UserWarning, match=r"gentle corners.*corners=\[\]"):
         specht.simply_supported(V)

@@ -21,6 +21,7 @@ OUTPUTS = {
     "singular_perturbation": ["convergence.png"],
     "von_karman": ["load_path.png"],
     "gmsh_bracket": ["bracket.pvd"],
+    "hole": ["hole.png", "hole.pvd"],
     "modes": ["modes.png"],
     "floor_slab": ["slab.png", "slab.pvd"],
     "adaptive": ["adaptive.png"],

@@ -16,7 +16,6 @@ from helpers import (
     owned,
     polynomial,
     quadratic,
-    refined,
     side,
     uneven_disc,
     uneven_grid,
@@ -53,7 +52,7 @@ def graded(n, steps):
     msh = l_shape(n)
     for step in range(steps):
         distances = np.linalg.norm(cell_vertices(msh).mean(axis=1) - 0.5, axis=1)
-        msh = refined(msh, np.flatnonzero(distances < 3 * 0.5**step / n).astype(np.int32))
+        msh = specht.refine(msh, np.flatnonzero(distances < 3 * 0.5**step / n).astype(np.int32))
     return msh
 
 

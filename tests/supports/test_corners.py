@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from catalogue import ELEMENTS
-from helpers import assert_close, box_grid, cell_vertices, make_mesh, refined
+from helpers import assert_close, box_grid, cell_vertices, make_mesh
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from plates import POLYGONS, at, loaded, on_segments, plate, polygon_mesh, six_digits, xy
@@ -196,7 +196,7 @@ def graded(msh, points, levels):
     for _ in range(levels):
         z = cell_vertices(msh) @ [1, 1j]
         distances = np.abs(z.mean(axis=1)[:, np.newaxis] - points).min(axis=1)
-        msh = refined(
+        msh = specht.refine(
             msh, np.flatnonzero(distances < 2 * np.abs(z[:, 0] - z[:, 1])).astype(np.int32)
         )
     return msh

@@ -8,7 +8,7 @@ from dolfinx import fem, mesh
 
 from ..._compiler.affine import vertex_nodes
 from ..._fields.stencils import Stencils, owned_stencils
-from ..._mesh.cells import Cells, all_cells, bounding_box, cell_nodes, geometry_element
+from ..._mesh.cells import Cells, all_cells, cell_nodes, geometry_element
 from ..._parallel import any_rank, mean_over_ranks
 from .spline_tree import BITS, FINEST_LEVEL, SplineTree
 
@@ -27,16 +27,16 @@ def prolongations(V: fem.FunctionSpace, is_free: np.ndarray) -> list[PETSc.Mat]:
         V: A scalar plate space in two dimensions.
         is_free: For each of its owned DOFs, whether no support fixes it.
     """
-    origin, width, cell_levels = _grids(V.mesh)
+    axes, origin, width, cell_levels = _grids(V.mesh)
     count, rows = is_free.sum(), np.cumsum(is_free) - 1
     levels, grid_cells = np.empty(count, dtype=np.int64), np.empty((count, 2), dtype=np.int64)
     weights, reads = np.empty((count, 9)), np.empty(count, dtype=BITS.dtype)
     for batch in owned_stencils(V, is_free):
         here, level = rows[batch.dofs], cell_levels[batch.cells]
         density = np.ldexp(1 / width, level)
-        position = _snapped((batch.x - origin) * density)
+        position = _snapped((axes @ batch.x - origin) * density)
         cell = position.astype(np.int64)
-        applied = _applied(batch, position - cell, density)
+        applied = _applied(batch, axes, position - cell, density)
         levels[here], grid_cells[here], weights[here] = level, cell.T, applied.T
         reads[here] = np.sum(BITS[:, np.newaxis] * (applied != 0), axis=0)
 
@@ -55,11 +55,11 @@ def prolongations(V: fem.FunctionSpace, is_free: np.ndarray) -> list[PETSc.Mat]:
     return matrices
 
 
-def _grids(msh: mesh.Mesh) -> tuple[np.ndarray, float, np.ndarray]:
-    """The corner and width of a square around the mesh, and the level for each cell. Collective."""
-    comm, (lower, upper) = msh.comm, bounding_box(msh)
-    nodes = cell_nodes(msh)[:, vertex_nodes(geometry_element(msh))]
-    sizes = np.log2(Cells(msh, all_cells(msh)).scale) / 2
+def _grids(msh: mesh.Mesh) -> tuple[np.ndarray, np.ndarray, float, np.ndarray]:
+    """The axes, corner and width of a square around the mesh, and each cell's level. Collective."""
+    comm, nodes = msh.comm, cell_nodes(msh)[:, vertex_nodes(geometry_element(msh))]
+    cells = Cells(msh, all_cells(msh))
+    sizes = np.log2(cells.scale) / 2
     spacing = 2 ** mean_over_ranks(comm, sizes)
     # Spreading the small sizes gives each level room for its splines, however steep the grading.
     for _ in range(_SWEEPS):
@@ -68,12 +68,21 @@ def _grids(msh: mesh.Mesh) -> tuple[np.ndarray, float, np.ndarray]:
         sizes = at_nodes[nodes.T].mean(axis=0)
 
     finer = mean_over_ranks(comm, sizes) - sizes
-    if any_rank(comm, _snapped((msh.geometry.x[np.isfinite(at_nodes), :2] - lower) / spacing) % 1):
+    # A grid of squares may be turned, and the axes then follow its edges.
+    edges = cells.edge_vectors[:100] @ [1, 1j]
+    turn = np.exp(0.25j * np.angle(comm.allreduce(np.sum((edges / np.abs(edges)) ** 4))))
+    for axes in (np.array([[turn.real, turn.imag], [-turn.imag, turn.real]]), np.eye(2)):
+        x = axes @ msh.geometry.x[np.isfinite(at_nodes), :2].T
+        bounds = comm.allgather([x.min(axis=1, initial=np.inf), -x.max(axis=1, initial=-np.inf)])
+        lower, upper = np.min(bounds, axis=0)[:, :, np.newaxis] * [[[1]], [[-1]]]
+        if not any_rank(comm, _snapped((x - lower) / spacing) % 1):
+            break
+    else:
         # Rounding to a level leaves some cells up to half a level short.
         spacing *= _OFF_KNOTS_SPACING / 2 ** min(mean_over_ranks(comm, finer**2) ** 0.5, 0.5)
     typical_level = np.ceil(np.log2(np.max(upper - lower) / spacing + 1))
     levels = np.clip(np.rint(typical_level + finer), 0, FINEST_LEVEL)
-    return lower[:, np.newaxis], spacing * 2**typical_level, levels.astype(np.int64)
+    return axes, lower, spacing * 2**typical_level, levels.astype(np.int64)
 
 
 def _snapped(position: np.ndarray) -> np.ndarray:
@@ -82,13 +91,18 @@ def _snapped(position: np.ndarray) -> np.ndarray:
     return np.where(np.abs(position - nearest) < _ON_KNOT, nearest, position)
 
 
-def _applied(stencils: Stencils, t: np.ndarray, density: np.ndarray) -> np.ndarray:
+def _applied(
+    stencils: Stencils, axes: np.ndarray, t: np.ndarray, density: np.ndarray
+) -> np.ndarray:
     """The DOFs of the nine splines on a grid cell, from the position t in that cell."""
     values = np.array([(1 - t) ** 2 / 2, 0.5 + t * (1 - t), t**2 / 2])
     slopes = np.array([t - 1, 1 - 2 * t, t]) * density
     curvatures = np.array([[1.0], [-2.0], [1.0]]) * density**2
     (x, y), (dx, dy) = values.swapaxes(0, 1), slopes.swapaxes(0, 1)
-    g, H = stencils.gradient, stencils.hessian
+    g, H = (
+        axes @ stencils.gradient,
+        (np.kron(axes, axes) @ stencils.hessian.reshape(4, -1)).reshape(2, 2, -1),
+    )
     result = x[:, np.newaxis] * (stencils.value * y + g[1] * dy + H[1, 1] * curvatures)
     result += dx[:, np.newaxis] * (g[0] * y + (H[0, 1] + H[1, 0]) * dy)
     result += curvatures[:, np.newaxis] * (H[0, 0] * y)
