@@ -18,9 +18,11 @@ from ._analysis.patch_test import patch_test
 from ._analysis.problem import PlateProblem, use_multigrid
 from ._analysis.reactions import reactions
 from ._analysis.stresses import principal_moments, recover, von_mises
+from ._compiler.rules import quadrature_rule
 from ._elements.custom import custom_element, functional
 from ._elements.registry import element, families
 from ._fields.evaluation import evaluate
+from ._fields.selection import locate_dofs
 from ._mechanics.enrichment import enrich, enriched_load
 from ._mechanics.forms import bending_form, moments, shear_forces, trunc_form
 from ._mechanics.loads import point_load
@@ -54,6 +56,7 @@ __all__ = [
     "flexural_rigidity",
     "functional",
     "guided",
+    "locate_dofs",
     "mark",
     "moments",
     "orthotropic_rigidity",
@@ -62,6 +65,7 @@ __all__ = [
     "plot",
     "point_load",
     "principal_moments",
+    "quadrature_rule",
     "reactions",
     "recover",
     "refine",

@@ -14,7 +14,7 @@ import numpy as np
 
 import dolfinx
 import ufl
-from dolfinx import fem, io
+from dolfinx import fem, io, plot
 
 from ._compiler.jets import is_curved, require_curvable
 from ._compiler.jit import prepare_expression, prepare_form
@@ -27,7 +27,8 @@ from ._fields.evaluation import eval_function
 from ._fields.interpolation import interpolate_into, shares_element_and_mesh, values_for_stock_space
 from ._fields.nonmatching import interpolate_nonmatching_into, nonmatching_values_for_stock_space
 from ._mesh.cells import mesh_of
-from ._mesh.checks import check_domain, check_mesh
+from ._mesh.checks import check_domain, check_ghosts, check_mesh
+from ._mesh.guard import check_space
 from ._mesh.outline import refinements
 from ._parallel import errors_shared
 
@@ -41,8 +42,9 @@ _NO_OPERATORS = (
     "operator as a form."
 )
 _NO_OUTPUT = (
-    "DOLFINx cannot write a function on a dolfinx_specht space. Interpolate it to a Lagrange space "
-    "first; one of the element's degree holds a continuous polynomial element exactly."
+    "DOLFINx cannot write or draw a function on a dolfinx_specht space. Use write_vtk, or "
+    "interpolate it to a Lagrange space first; one of the element's degree holds a continuous "
+    "polynomial element exactly."
 )
 
 
@@ -85,11 +87,19 @@ def install(supports: Any) -> None:
     _hook(fem.FunctionSpace, "tabulate_dof_coordinates", _refusal(_NO_COORDINATES))
     _hook(fem, "locate_dofs_geometrical", _refusal(_NO_COORDINATES))
     _hook(fem, "dirichletbc", _dirichletbc)
+    vtk_mesh = plot.vtk_mesh.dispatch(fem.FunctionSpace)
+    plot.vtk_mesh.register(fem.FunctionSpace, _hooked(vtk_mesh, _refusal(_NO_OUTPUT)))
+    fem.FiniteElement.basix_element = property(
+        _hooked(fem.FiniteElement.basix_element.fget, _basix_element)
+    )
 
 
 def _hook(owner: Any, name: str, hook: Callable[..., Any]) -> None:
     """Make ``owner.name(...)`` call ``hook(stock, ...)``."""
-    stock = getattr(owner, name)
+    setattr(owner, name, _hooked(getattr(owner, name), hook))
+
+
+def _hooked(stock: Stock, hook: Callable[..., Any]) -> Stock:
     stock = getattr(stock, "_specht_stock", stock)
 
     @functools.wraps(stock)
@@ -97,7 +107,7 @@ def _hook(owner: Any, name: str, hook: Callable[..., Any]) -> None:
         return hook(stock, *args, **kwargs)
 
     hooked._specht_stock = stock  # type: ignore[attr-defined]
-    setattr(owner, name, hooked)
+    return hooked
 
 
 def _ffcx_jit(
@@ -111,12 +121,18 @@ def _ffcx_jit(
     source = ufl_object[0] if isinstance(ufl_object, tuple) else ufl_object
     is_ufl = isinstance(source, ufl.Form | ufl.core.expr.Expr)
     if is_ufl and (domains := plate_domains(source)):
+        if isinstance(source, ufl.Form) and comm.size > 1:
+            for integral in source.integrals_by_type("interior_facet"):
+                if (cargo := integral.ufl_domain().ufl_cargo()) is not None:
+                    cargo.topology.create_connectivity(cargo.topology.dim - 1, cargo.topology.dim)
         # The mesh may have moved since the space was made.
         with errors_shared(comm):
             for domain in domains:
                 check_domain(domain)
                 if domain.ufl_cargo() is not None:
                     check_mesh(mesh_of(ufl.SpatialCoordinate(domain)))
+            if isinstance(source, ufl.Form) and comm.size > 1:
+                check_ghosts(source)
         if isinstance(source, ufl.Form):
             supports.before_compiling(source)
             ufl_object, form_compiler_options = prepare_form(source, form_compiler_options)
@@ -141,7 +157,12 @@ def _init_problem(supports: Any, stock: Stock, self: Any, *args: Any, **kwargs: 
     forms = given.get("a", given.get("J"))
     if forms is None and _involves_plate(given["u"]):
         forms = fem.forms.derivative_block(given["F"], given["u"])
-    self._specht_update = supports.watch(forms, given.get("bcs"))
+    self._specht_update = supports.watch(
+        forms,
+        given.get("L", given.get("F")),
+        given.get("bcs"),
+        self.solver if "F" in given else None,
+    )
 
 
 def _solve(stock: Stock, self: Any, *args: Any, **kwargs: Any) -> Any:
@@ -170,13 +191,34 @@ def _finiteelement(stock: Stock, cell_type: Any, element: Any, dtype: Any) -> An
     return stock(cell_type, element, dtype)
 
 
+class _LayoutOnly:
+    """A plate space's Basix element, less the parts from which add-ons would compute wrongly."""
+
+    def __init__(self, element: Any):
+        self._element = element
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("interpolation_matrix", "M", "x"):
+            # Not NotImplementedError, which scifem takes for a quadrature element.
+            raise TypeError(
+                "A dolfinx_specht space has no interpolation matrix that is the same on all cells, "
+                "so this operation would be wrong. Use Function.interpolate, or work on a Lagrange "
+                "space and interpolate from that."
+            )
+        return getattr(self._element, name)
+
+
+def _basix_element(stock: Stock, self: Any) -> Any:
+    element = stock(self)
+    return element if definition_by_hash(element.hash()) is None else _LayoutOnly(element)
+
+
 def _init_space(stock: Stock, self: Any, mesh: Any, element: Any, cppV: Any) -> None:
     # Subspaces were checked with their parent, and DOLFINx lets a single rank take one.
     if has_plate(element) and len(cppV.component()) == 0:
-        with errors_shared(mesh.comm):
-            check_mesh(mesh)
-            if is_curved(mesh.ufl_domain()):
-                require_curvable(element)
+        check_space(mesh, element)
+        if is_curved(mesh.ufl_domain()):
+            require_curvable(element)
     stock(self, mesh, element, cppV)
 
 

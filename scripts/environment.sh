@@ -84,6 +84,7 @@ use_environment() {
       --editable "$root[$extras]" >&2
     # These require the distribution fenics-dolfinx, a name that the binary wheel does not register.
     [[ $1 != test ]] || python -m pip install --quiet --no-deps "io4dolfinx==2.2.*" fenicsx-compat >&2
+    [[ $1 != long ]] || python -m pip install --quiet --no-deps "dolfinx-adjoint==0.4.*" "fenicsx-ii==0.9.*" >&2
     touch "$stamp"
   fi
   python -c '

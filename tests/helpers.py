@@ -52,7 +52,7 @@ def make_mesh(
         offsets = np.cumsum([0, *map(len, destinations)], dtype=np.int32)
         return graph.adjacencylist(data, offsets)._cpp_object
 
-    variant = basix.LagrangeVariant.equispaced
+    variant = basix.LagrangeVariant["equispaced" if degree > 2 else "unset"]
     element = basix.ufl.element("P", cell, degree, variant, shape=points.shape[1:], dtype=dtype)
     return mesh.create_mesh(comm, cells, ufl.Mesh(element), points, partitioner)
 

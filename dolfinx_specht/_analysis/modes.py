@@ -35,6 +35,7 @@ def vibration_modes(
         which are orthonormal in ``m``.
     """
     from .._solvers.eigen import Pencil, not_positive_definite
+    from .._solvers.mechanisms import count_rigid_motions
 
     pencil = Pencil(a, m, "m", bcs, count, petsc_options or {})
     system = pencil.stiffness
@@ -54,7 +55,7 @@ def vibration_modes(
     squares = 1 / values - shift
     if squares[0] < -1e-6 * shift:
         raise not_positive_definite()
-    squares[: system.count_rigid_motions()] = 0
+    squares[: count_rigid_motions(system)] = 0
     pencil.release()
     return np.sqrt(squares.clip(min=0)), pencil.functions(
         _signed(system, modes / values[:, None] ** 0.5)
@@ -83,11 +84,12 @@ def buckling_modes(
         The ascending load factors, and the modes, each with a largest nodal deflection of 1.
     """
     from .._solvers.eigen import Pencil
+    from .._solvers.mechanisms import count_rigid_motions
     from .._solvers.system import RIGID
 
     pencil = Pencil(a, g, "g", bcs, count, petsc_options or {})
     system = pencil.stiffness
-    if system.count_rigid_motions() > 0:
+    if count_rigid_motions(system) > 0:
         raise ValueError(RIGID)
     pencil.factorise()
     if (available := pencil.count_positive()) == 0:
@@ -100,9 +102,10 @@ def buckling_modes(
             f"This load has only {available} buckling modes on this mesh. Ask for fewer, or refine "
             "the mesh."
         )
+    shift = pencil.shift_past_tension()
     values, modes = pencil.solve()
     pencil.release()
-    return 1 / values, pencil.functions(modes / _peaks(system, modes))
+    return 1 / values + shift, pencil.functions(modes / _peaks(system, modes))
 
 
 def _require_mass(pencil: Any, values: np.ndarray, modes: np.ndarray) -> None:

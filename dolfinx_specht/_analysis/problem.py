@@ -4,6 +4,7 @@ PETSc is imported on first use, so that the package also works with a DOLFINx th
 """
 
 import logging
+import sys
 from collections.abc import Callable, Sequence
 from copy import copy
 from functools import partial
@@ -14,8 +15,10 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+from .._mechanics.densities import require_current
 from .._parallel import any_rank
 from .._supports.masks import checked_conditions
+from .._warning import warn
 
 logger = logging.getLogger("dolfinx_specht")
 
@@ -74,7 +77,7 @@ class PlateProblem:
             jit_options=jit_options,
             entity_maps=entity_maps,
         )
-        self._L, self._refine = self._compiled_load(L), refine
+        self._load, self._L, self._refine = L, self._compiled_load(L), refine
         self.bcs = checked_conditions(system.V, bcs)
         self._u = fem.Function(system.V, dtype=system.form.dtype) if u is None else u
         if not isinstance(self._u, fem.Function) or self._u.function_space != system.V:
@@ -123,13 +126,17 @@ class PlateProblem:
             ValueError: If the data is not finite, or the supports leave a rigid-body motion free.
             RuntimeError: If the solver fails.
         """
+        from .._solvers.mechanisms import count_rigid_motions
         from .._solvers.system import RIGID, assembled_vector, free_petsc_objects
 
         system = self._system
         form = self._L if L is None else self._compiled_load(L)
+        if L is None and isinstance(self._load, ufl.Form):
+            require_current(self._load)
+        _warn_if_taped(self.u)
         if system.assemble(self.bcs) or not self._is_ready:
             self._is_ready = False
-            if system.count_rigid_motions() > 0:
+            if count_rigid_motions(system) > 0:
                 raise ValueError(RIGID)
             self._linear.matrix_changed()
             self._is_ready = True
@@ -185,7 +192,8 @@ class PlateProblem:
         if not change <= _ACCEPTABLE_FLOOR:
             raise RuntimeError(
                 f"The solution is still uncertain by {change:.0e} after refinement. The matrix is "
-                f"singular or too ill-conditioned. The usual cause is this: {RIGID}"
+                f"singular or too ill-conditioned. The usual cause is this: {RIGID} Another is a "
+                "spring so stiff that it should be a support."
             )
 
     def _settle(self, w: np.ndarray, load: np.ndarray, solve: Callable[..., None]) -> float:
@@ -225,6 +233,15 @@ def use_multigrid(
     if not isinstance(solver, PETSc.KSP | PETSc.SNES):
         raise TypeError(f"Expected a PETSc KSP or SNES, not {type(solver).__name__}.")
     attach_multigrid(solver.getKSP() if isinstance(solver, PETSc.SNES) else solver, V, bcs)
+
+
+def _warn_if_taped(u: fem.Function) -> None:
+    pyadjoint = sys.modules.get("pyadjoint")
+    if pyadjoint is not None and hasattr(u, "block_variable") and pyadjoint.annotate_tape():
+        warn(
+            "PlateProblem is not on dolfinx-adjoint's tape, so gradients will miss this solve. Use "
+            "dolfinx_adjoint.LinearProblem, with weak_support."
+        )
 
 
 def _is_zero(form: ufl.Form) -> bool:

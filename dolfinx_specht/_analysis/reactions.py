@@ -14,9 +14,9 @@ from .._fields.stencils import owned_stencils
 from .._mechanics.rigid import plate_components, rigid_motions
 from .._mesh.cells import bounding_box
 from .._parallel import errors_shared, sum_over_ranks, sum_shared_entries
+from .._supports.advice import WEAK
 from .._supports.masks import checked_conditions
 from .._supports.shares import split_forces
-from .._supports.weak import MARK
 
 _LARGEST_IMBALANCE = 1e-5
 
@@ -70,9 +70,9 @@ def reactions(F: ufl.Form, bcs: Sequence[fem.DirichletBC]) -> list[Reaction]:
         if not all(components[0]._cpp_object.contains(bc.function_space) for bc in bcs):
             raise ValueError("Pass only the supports of the deflection.")
 
-    plain = ufl.Form([i for i in F.integrals() if MARK not in i.metadata()])
+    plain = ufl.Form([i for i in F.integrals() if WEAK not in i.metadata()])
     dtype = np.result_type(V.mesh.geometry.x.dtype, *(f.dtype for f in F.coefficients()))
-    residual = sum_shared_entries(fem.assemble_vector(fem.form(plain, dtype=dtype)))[:count]
+    residual = _assembled(plain, dtype)[:count]
     spread = len(plain.integrals()) < len(F.integrals())
     carried, holds = split_forces(V, bcs, residual, spread=spread)
 
@@ -80,8 +80,20 @@ def reactions(F: ufl.Form, bcs: Sequence[fem.DirichletBC]) -> list[Reaction]:
     motions, x = rigid_motions(stencils, count, centre), np.zeros((count, dim))
     for batch in stencils:
         x[batch.dofs] = batch.x.T
+    is_free, parts = ~holds.any(axis=0), _with_and_without_solution(plain, V)
+
+    def leftover(forces: np.ndarray) -> float:
+        return comm.allreduce(np.abs(forces * motions[:, 0])[is_free].sum())
+
+    # A linear solver integrates the load apart from the stiffness, and UFL may then give it another
+    # quadrature rule than in their sum.
+    size = comm.allreduce(np.abs(residual * motions[:, 0]).sum())
+    if all(part.integrals() for part in parts) and leftover(residual) > 1e-7 * size:
+        apart = np.sum([_assembled(part, dtype)[:count] for part in parts], axis=0)
+        if leftover(apart) < leftover(residual):
+            residual, (carried, _) = apart, split_forces(V, bcs, apart, spread=spread)
     work = residual[:, np.newaxis] * motions
-    _check_balance(V, plain, dtype, work, motions, ~holds.any(axis=0))
+    _check_balance(V, plain, dtype, work, motions, is_free)
 
     results = []
     for part, is_held in zip(carried, holds, strict=True):
@@ -92,6 +104,18 @@ def reactions(F: ufl.Form, bcs: Sequence[fem.DirichletBC]) -> list[Reaction]:
         order = np.lexsort(points.T[::-1])
         results.append(Reaction(force, moment + force * centre, points[order], forces[order]))
     return results
+
+
+def _assembled(form: ufl.Form, dtype: np.dtype) -> np.ndarray:
+    return sum_shared_entries(fem.assemble_vector(fem.form(form, dtype=dtype)))
+
+
+def _with_and_without_solution(F: ufl.Form, V: fem.FunctionSpace) -> list[ufl.Form]:
+    groups: list[list[ufl.Integral]] = [[], []]
+    for integral in F.integrals():
+        functions = ufl.algorithms.extract_coefficients(integral)
+        groups[all(f.function_space != V for f in functions)].append(integral)
+    return [ufl.Form(group) for group in groups]
 
 
 def _check_balance(
@@ -112,7 +136,7 @@ def _check_balance(
     # Where the supports carry nothing, the residual is all round-off. The load then sets the scale.
     zeros = {f: fem.Function(V, dtype=dtype) for f in F.coefficients() if f.function_space == V}
     unloaded = ufl.replace(F, zeros)
-    load = sum_shared_entries(fem.assemble_vector(fem.form(unloaded, dtype=dtype)))[: len(work)]
+    load = _assembled(unloaded, dtype)[: len(work)]
     size = sum_over_ranks(comm, np.abs(load) @ np.abs(motions) * units)
     if not np.abs(left).max() <= _LARGEST_IMBALANCE * size.max():
         raise ValueError(

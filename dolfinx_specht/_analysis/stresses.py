@@ -8,6 +8,7 @@ import ufl
 from dolfinx import fem
 
 from .._elements.parts import plate_elements
+from .._fields.fitness import warn_of_third_derivatives
 from .._mechanics.material import positive
 from .._mesh.cells import mesh_of
 
@@ -51,6 +52,7 @@ def recover(expr: Any, degree: int | None = None) -> fem.Function:
     if not isinstance(degree, int | np.integer) or degree < 1:
         raise ValueError(f"degree must be a positive integer, not {degree!r}.")
     msh = mesh_of(expr)
+    warn_of_third_derivatives(expr)
     Q = fem.functionspace(msh, ("Lagrange", int(degree)))
     u, v = ufl.TrialFunction(Q), ufl.TestFunction(Q)
     options = {"pc_type": "jacobi", "ksp_rtol": 1e4 * np.finfo(PETSc.RealType).eps}

@@ -15,6 +15,7 @@ from ufl.corealg.multifunction import MultiFunction
 
 from .._elements.composite import has_plate, scalar_plate, unmixed_parts, with_parents
 from .._elements.jet_elements import JetElement, jet_count
+from .._elements.orders import peeled
 from .._elements.quadrature import Regularity
 from .._elements.spaces import derivative_index
 
@@ -49,7 +50,7 @@ def with_curved_degree(integral: ufl.Integral, straight: ufl.Integral) -> ufl.In
 def with_jets(expressions: list[Any]) -> list[Any]:
     """Expressions of the same values, with all numbers and counts kept."""
     expanded = [expand_derivatives(expr) for expr in expressions]
-    derivatives = [_peeled(node) for expr in expanded for node in extract_type(expr, nodes.Grad)]
+    derivatives = [peeled(node) for expr in expanded for node in extract_type(expr, nodes.Grad)]
     swap = _Swap(max([order for f, order in derivatives if _is_plate(f)], default=0))
     results = [map_expr_dag(swap, expr) for expr in expanded]
     # DOLFINx packs coefficients and constants by their position in the original form. So those
@@ -91,7 +92,7 @@ class _Swap(MultiFunction):
         return ufl.Coefficient(space, f.count())
 
     def grad(self, o: Any) -> Any:
-        f, order = _peeled(o)
+        f, order = peeled(o)
         if not _is_plate(f):
             return o
         stock = jets = self.function(f)
@@ -124,14 +125,6 @@ def _shaped(entries: list[Any], shape: tuple[int, ...]) -> Any:
         return entries[0]
     size = prod(shape[1:])
     return ufl.as_tensor([_shaped(entries[i * size :][:size], shape[1:]) for i in range(shape[0])])
-
-
-def _peeled(o: Any) -> tuple[Any, int]:
-    """What a chain of gradients acts on, and its length."""
-    order = 0
-    while isinstance(o, nodes.Grad):
-        o, order = o.ufl_operands[0], order + 1
-    return o, order
 
 
 def _is_plate(f: Any) -> bool:

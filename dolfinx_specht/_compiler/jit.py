@@ -13,7 +13,7 @@ from ufl.algorithms.analysis import extract_arguments, has_type
 
 from . import backend
 from .jets import is_curved, with_curved_degree, with_jets
-from .rules import with_adapted_rules
+from .rules import warn_of_poor_rules, with_adapted_rules
 from .straight import StraightKernels
 from .swap import plate_domains, swap_to_parents
 from .tables import rule_digest
@@ -30,6 +30,7 @@ def prepare_form(form: ufl.Form, options: dict[str, Any] | None) -> tuple[ufl.Fo
             "differentiate their geometry-dependent basis. Use finite differences in the mesh "
             "coordinates, or write out the shape derivative's formula."
         )
+    warn_of_poor_rules(form)
     domains = plate_domains(form)
     swapped = swap_to_parents(with_adapted_rules(form), domains)
     options = _backend_options(swapped.arguments(), domains, options)

@@ -1,15 +1,83 @@
 """Give cell integrals the quadrature that composite and rational elements need."""
 
+from typing import Any
+
+import numpy as np
+
+import basix
 import ufl
 from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives, extract_elements
 
-from .._elements.composite import plate_parts
+from .._elements.composite import has_plate, plate_parts
+from .._elements.orders import derivatives_in
+from .._elements.parts import plate_elements
 from .._elements.quadrature import Regularity, cell_rule
+from .._elements.spaces import Space
+from .._warning import warn
 
 
 def with_adapted_rules(form: ufl.Form) -> ufl.Form:
     """The form with each such integral's degree, given or estimated, applied piece by piece."""
     return ufl.Form([_adapted(integral) for integral in form.integrals()])
+
+
+def quadrature_rule(element: Any, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """Points and weights that suit an element's pieces, for ``basix.ufl.quadrature_element``.
+
+    Args:
+        element: A plate element, or a blocked or mixed one that holds one.
+        degree: The degree for which the rule is exact on each piece.
+    """
+    spaces = (
+        [plate.definition.space for plate in plate_parts(element)] if has_plate(element) else []
+    )
+    if not spaces or not isinstance(degree, int | np.integer) or degree < 0:
+        raise ValueError("quadrature_rule takes a dolfinx_specht element and a degree from 0 on.")
+    return cell_rule(spaces[0].cell, max(space.regularity for space in spaces), int(degree))
+
+
+def warn_of_poor_rules(form: ufl.Form) -> None:
+    """Warn if a rule that the user chose fails the patch test, so that nothing converges."""
+    for integral in with_adapted_rules(form).integrals_by_type("cell"):
+        if "density" in integral.metadata() or (rule := _chosen_rule(integral)) is None:
+            continue
+        tests = [
+            f
+            for f, k in derivatives_in(integral.integrand())
+            if k == 2 and isinstance(f, ufl.Argument)
+        ]
+        for plate in {plate for f in tests for plate in plate_elements(f)}:
+            if not _integrates_curvatures(space := plate.definition.space, *rule):
+                warn(
+                    f"This quadrature rule does not integrate the curvatures of the {plate.name} "
+                    "element, so the solution will not converge. Leave the degree to UFL, or for a "
+                    "quadrature space take the points and weights from "
+                    f"dolfinx_specht.quadrature_rule(element, {2 * space.degree - 4})."
+                )
+
+
+def _chosen_rule(integral: ufl.Integral) -> tuple[np.ndarray, np.ndarray] | None:
+    metadata, cell = integral.metadata(), basix.CellType[integral.ufl_domain().ufl_cell().cellname]
+    for element in extract_elements(integral):
+        if element.has_custom_quadrature:
+            return element.custom_quadrature()
+    scheme = metadata.get("quadrature_rule", "default")
+    if scheme == "custom":
+        return metadata["quadrature_points"], metadata["quadrature_weights"]
+    if scheme == "vertex":
+        vertices = basix.geometry(cell)
+        return vertices, np.full(len(vertices), basix.cell.volume(cell) / len(vertices))
+    degree = metadata.get("quadrature_degree", -1)
+    return None if degree < 0 else cell_rule(cell, Regularity.POLYNOMIAL, degree, scheme)
+
+
+def _integrates_curvatures(space: Space, points: np.ndarray, weights: np.ndarray) -> bool:
+    exact = cell_rule(space.cell, space.regularity, space.degree)
+    found, wanted = (
+        w @ space.tabulate(2, np.asarray(X, dtype=np.float64))[1 + np.shape(X)[1] :]
+        for X, w in ((points, weights), exact)
+    )
+    return bool(np.abs(found - wanted).max() <= 1e-5 * np.abs(wanted).max())
 
 
 def _adapted(integral: ufl.Integral) -> ufl.Integral:

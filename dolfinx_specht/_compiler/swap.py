@@ -77,7 +77,14 @@ def swap_to_parents(ufl_object: Any, affine: Iterable[ufl.Mesh]) -> Any:
     domains = {d: AffineMesh(d) for d in affine if not d.is_piecewise_linear_simplex_domain()}
     swapped = map_integrand_dags(_Swap(domains), ufl_object)
     if isinstance(swapped, ufl.Form):
-        return ufl.Form(
-            [i.reconstruct(domain=domains.get(i.ufl_domain())) for i in swapped.integrals()]
-        )
+        return ufl.Form([_on_domains(integral, domains) for integral in swapped.integrals()])
     return swapped
+
+
+def _on_domains(integral: ufl.Integral, domains: dict[ufl.Mesh, Any]) -> ufl.Integral:
+    others = {
+        domains.get(d, d): kind for d, kind in integral.extra_domain_integral_type_map().items()
+    }
+    return integral.reconstruct(
+        domain=domains.get(integral.ufl_domain()), extra_domain_integral_type_map=others
+    )

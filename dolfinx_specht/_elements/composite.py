@@ -15,7 +15,8 @@ Element = Any  # any element of basix.ufl
 
 def has_plate(element: Element) -> bool:
     """Whether an element is, or holds, a plate element."""
-    return isinstance(element, PlateElement) or any(map(has_plate, element.sub_elements))
+    parts = getattr(element, "sub_elements", ())  # a space need not have a UFL element
+    return isinstance(element, PlateElement) or any(map(has_plate, parts))
 
 
 def scalar_plate(element: Element) -> PlateElement | None:

@@ -89,6 +89,7 @@ def custom_element(
         # Claim nothing. UFL then asks for a restriction on interior facets.
         complete_degree=-1,
         is_continuous=False,
+        gives_shear=True,  # the user's to judge
     )
     definition.reference_transformation()  # raises if there is none
     recreate = partial(custom_element, span, dofs, constraints=constraints)

@@ -28,6 +28,7 @@ class Definition:
         constraints: Functionals that vanish on every physical cell.
         complete_degree: The largest k for which the element holds all polynomials of degree k.
         is_continuous: Whether its functions are continuous across cells.
+        gives_shear: Whether the third derivatives of its solutions converge, as far as known.
         warning: Why the plain plate form does not converge with it, if that is so.
         parent_dofs: The DOFs, then the constraints.
         order: The highest derivative that a functional takes.
@@ -42,13 +43,14 @@ class Definition:
         constraints: Sequence[Functional] = (),
         complete_degree: int,
         is_continuous: bool = True,
+        gives_shear: bool = False,
         warning: str = "",
     ):
         self.space, self.cell, self.dim = space, space.cell, dimension(space.cell)
         self.dofs = tuple(sorted(dofs, key=lambda dof: dof.entity))
         self.constraints = tuple(constraints)
         self.complete_degree = complete_degree
-        self.is_continuous, self.warning = is_continuous, warning
+        self.is_continuous, self.gives_shear, self.warning = is_continuous, gives_shear, warning
 
         self.parent_dofs = self.dofs + self.constraints + self._further_parent_dofs()
         self.order = max(len(f.directions) for f in self.parent_dofs)

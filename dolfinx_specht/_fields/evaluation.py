@@ -13,6 +13,7 @@ from .._mesh.checks import check_boxes, check_mesh
 from .._mesh.points import locate
 from .._parallel import errors_shared, sum_over_ranks
 from .evaluator import Evaluator
+from .fitness import warn_of_third_derivatives
 
 
 def evaluate(expr: Any, points: npt.ArrayLike) -> np.ndarray:
@@ -32,6 +33,7 @@ def evaluate(expr: Any, points: npt.ArrayLike) -> np.ndarray:
         raise TypeError(f"Expected a Function or a UFL expression, not {type(expr).__name__}.")
     msh = mesh_of(expr)
     hits = locate(msh, points)
+    warn_of_third_derivatives(expr)
     evaluator = Evaluator(expr)
     with errors_shared(msh.comm):
         values = values_in_cells(evaluator, msh, hits.cells, hits.X)
@@ -79,6 +81,7 @@ def values_in_cells(
 
 def sample_cells(expr: Any, msh: mesh.Mesh, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
     """Values indexed by cell, DOLFINx's reference point and component. Collective."""
+    warn_of_third_derivatives(expr)
     evaluator = Evaluator(expr)
     values = np.empty((len(cells), len(X), *expr.ufl_shape), dtype=evaluator.dtype)
     with errors_shared(msh.comm):

@@ -15,7 +15,9 @@ from .._elements.quadrature import Regularity, cell_rule
 from .._elements.spaces import PolynomialSpace, Space
 from .._elements.split_space import piece_shares
 from .._fields.dofs import cell_dofs
+from .._fields.hidden import hidden_function
 from .._mesh.cells import Cells, geometry_element
+from .._parallel import any_rank
 
 
 class Density:
@@ -44,6 +46,11 @@ class Density:
         self._is_split = Regularity.SPLIT in regularities.values()
         self._rational = [s for s, kind in regularities.items() if kind == Regularity.RATIONAL]
         self._order, is_curved = order, geometry_element(msh).degree > 1
+        if any(part.polyset_type != basix.PolysetType.standard for part in picked_elements(v)):
+            raise ValueError(
+                "A point load cannot act on a stock macro element, which is no polynomial on its "
+                "cell. Put a vertex at the point, and integrate with ufl.dP."
+            )
         # On a curved cell a stock function is a polynomial in other coordinates than a plate's.
         self._has_stock = is_curved and any(
             not has_plate(part) and part.embedded_superdegree > 0 for part in picked_elements(v)
@@ -59,6 +66,11 @@ class Density:
         margin = 2 * (order + 2) * len(self._rational) + 4 * (is_curved + self._has_stock)
         points, _ = cell_rule(msh.basix_cell(), kind, 2 * degree + margin)
         points = points * (1 - 1e-4)  # FFCx confuses rules that differ only in their weights
+        # One weight alone serves a vertex, so that a stiff spring there leaves no round-off.
+        self._vertices = (
+            np.zeros((0, points.shape[1])) if self._rational else basix.geometry(msh.basix_cell())
+        )
+        points = np.vstack([self._vertices, points])
         self._points = points
 
         element = basix.ufl.quadrature_element(
@@ -68,10 +80,12 @@ class Density:
             weights=np.ones(len(points)),
             dtype=msh.geometry.x.dtype,
         )
-        self._function = fem.Function(fem.functionspace(msh, element), name="load", dtype=dtype)
+        self._function = hidden_function(fem.functionspace(msh, element), "load", dtype)
         # UFL merges integrals with equal metadata, and would then use these points for both.
         rule = {"density": repr(element)}
-        self._form = ufl.inner(self._function, v) * ufl.dx(domain=msh, metadata=rule)
+        # Without the cell's size, the weights stay forces when the mesh moves.
+        density = ufl.inner(self._function, v) / abs(ufl.JacobianDeterminant(msh))
+        self._form = density * ufl.dx(domain=msh, metadata=rule)
 
     def tabulate(self, cells: Cells, X: np.ndarray) -> np.ndarray:
         """A spanning set of the functions, by cell (of length 1 if shared), point and function."""
@@ -91,16 +105,38 @@ class Density:
         The values are indexed by cell, spanning function and component of v.
         """
         table = self.tabulate(cells, cells.straightened(self._points[np.newaxis]))
-        scale = cells.scale[:, np.newaxis] * cells.stretch(self._points[np.newaxis])
         flat = values.reshape(*values.shape[:2], -1)
         weights = np.linalg.pinv(table, 1e-12).transpose(0, 2, 1) @ flat
         if np.abs(table.transpose(0, 2, 1) @ weights - flat).max() > 1e-6 * np.abs(flat).max():
             raise ValueError("A loaded cell is too strongly curved. Refine the mesh there.")
-        weights = weights / scale[:, :, np.newaxis]
+        self._add(cells, weights)
+
+    def add_at_points(self, cells: Cells, X: np.ndarray, forces: np.ndarray) -> None:
+        """Add a force at one reference point in each of some owned cells."""
+        is_there = (np.abs(X[:, np.newaxis] - self._vertices) < 1e-12).all(axis=2)
+        weights = np.zeros((len(X), len(self._points), *forces.shape[1:]), dtype=forces.dtype)
+        weights[:, : len(self._vertices)] = np.einsum("cv,c...->cv...", is_there, forces)
+        self._add(cells, weights)
+        table = self.tabulate(cells, X[:, np.newaxis])[:, 0] * ~is_there.any(axis=1, keepdims=True)
+        self.add(cells, np.einsum("cf,c...->cf...", table, forces))
+
+    def _add(self, cells: Cells, weights: np.ndarray) -> None:
         dofs = cell_dofs(self._function.function_space, cells.indices)
         np.add.at(self._function.x.array, dofs.ravel(), weights.ravel())
 
-    def form(self) -> ufl.Form:
+    def form(self, *, is_tied_to_geometry: bool = False) -> ufl.Form:
         """The sum of the functionals, applied to v. Collective."""
+        if is_tied_to_geometry:
+            self._function._made_for = self._function.function_space.mesh.geometry.x.copy()
         self._function.x.scatter_forward()
         return self._form
+
+
+def require_current(form: ufl.Form) -> None:
+    """Raise ValueError if a form has a density for a mesh that has moved since. Collective."""
+    for f in (f for f in form.coefficients() if hasattr(f, "_made_for")):
+        msh = f.function_space.mesh
+        if any_rank(msh.comm, f._made_for != msh.geometry.x):
+            raise ValueError(
+                "The mesh has moved since a load was laid on it. Create the load again."
+            )

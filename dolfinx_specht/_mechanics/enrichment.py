@@ -79,7 +79,7 @@ def enriched_load(v: Any, load: Callable[[Any], ufl.Form]) -> ufl.Form:
         jets = cells.physical_jets(table, definition.order)
         values = definition.apply(definition.dofs, cells.frame, jets)
         density.add(cells, np.einsum("cd,cdf->cf", shares[cell_dofs(Z, cells.indices)], values))
-    return density.form()
+    return density.form(is_tied_to_geometry=True)
 
 
 def _argyris_space(w: Any) -> fem.FunctionSpace:

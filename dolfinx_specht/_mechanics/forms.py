@@ -1,11 +1,12 @@
 """Kirchhoff plate mechanics in UFL."""
 
-import warnings
 from typing import Any
 
 import ufl
 
 from .._elements.parts import plate_elements
+from .._fields.fitness import warn_of_third_derivatives
+from .._warning import warn
 from .material import is_matrix, poisson_ratio, rigidity
 
 
@@ -24,7 +25,7 @@ def bending_form(
     """
     form = ufl.inner(-moments(u, D=D, nu=nu), _hessian(v)) * dx
     for warning in {plate.definition.warning for plate in plate_elements(u)} - {""}:
-        warnings.warn(warning, stacklevel=2)
+        warn(warning)
     return form
 
 
@@ -62,14 +63,16 @@ def shear_forces(w: Any, *, D: Any = 1.0, nu: Any = 0.3) -> Any:
     """The shear forces per unit length Q = div M, cell by cell; -D grad(lap w) for constant D, nu.
 
     These third derivatives converge one order more slowly than the moments: at first order on the
-    quadratic Specht triangle, and not at all on Specht's.
+    quadratic Specht triangle. On elements of lower order they do not converge, and this warns.
 
     Args:
         w: The deflection.
         D: As for ``bending_form``.
         nu: Poisson's ratio, a number or UFL.
     """
-    return ufl.div(moments(w, D=D, nu=nu))
+    forces = ufl.div(moments(w, D=D, nu=nu))
+    warn_of_third_derivatives(forces)
+    return forces
 
 
 def _stresses(hessian: Any, D: Any, nu: Any) -> Any:

@@ -34,7 +34,8 @@ _POLYNOMIAL_NODES = (
 def point_load(v: Any, points: npt.ArrayLike, forces: npt.ArrayLike) -> ufl.Form:
     """The linear form that sums force times v over the points. Collective.
 
-    A point may lie in a cell, on an edge or at a vertex. It counts once, on any partition.
+    A point may lie in a cell, on an edge or at a vertex. It counts once, on any partition. If the
+    mesh moves later, the point moves with it and keeps its force.
 
     Args:
         v: The test function, or a component or derivative of one: ``v.dx(0)`` applies a couple.
@@ -54,10 +55,8 @@ def point_load(v: Any, points: npt.ArrayLike, forces: npt.ArrayLike) -> ufl.Form
     density = Density(v, msh, scalar_type(msh, forces), degree, spaces, order)
     with errors_shared(msh.comm):
         if len(hits.cells) > 0:
-            cells = Cells(msh, hits.cells)
-            table = density.tabulate(cells, hits.X[:, np.newaxis])[:, 0]
-            values = np.einsum("h,hf,h...->hf...", hits.shares, table, forces[hits.points])
-            density.add(cells, values)
+            shares = np.einsum("h,h...->h...", hits.shares, forces[hits.points])
+            density.add_at_points(Cells(msh, hits.cells), hits.X, shares)
     return density.form()
 
 

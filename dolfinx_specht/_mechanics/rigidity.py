@@ -11,6 +11,7 @@ from ufl.algorithms import expand_derivatives, extract_coefficients
 from ufl.corealg.map_dag import map_expr_dag
 from ufl.corealg.multifunction import MultiFunction
 
+from .._elements.orders import peeled
 from .._fields.dofs import cell_dofs
 from .._fields.evaluator import Evaluator
 from .._mesh.cells import Cells
@@ -27,11 +28,13 @@ class Rigidity:
         a: A bilinear form.
         msh: Its mesh, in the plane.
         direction: The value of a function of its space whose plate component in question is 1.
+        order: 1 for the factors of their gradients instead, which are the in-plane forces.
     """
 
-    def __init__(self, a: ufl.Form, msh: mesh.Mesh, direction: np.ndarray):
-        self._form, self._mesh = a, msh
-        self._curvatures = np.einsum("...,kij->k...ij", direction, _CURVATURES)
+    def __init__(self, a: ufl.Form, msh: mesh.Mesh, direction: np.ndarray, order: int = 2):
+        self._form, self._mesh, self._order = a, msh, order
+        units = _CURVATURES if order == 2 else np.eye(2)
+        self._curvatures = np.array([np.multiply.outer(direction, unit) for unit in units])
         self._means: dict[fem.Function, fem.Function] = {}
 
     @property
@@ -40,9 +43,11 @@ class Rigidity:
         return self._terms is not None
 
     def __call__(self, cells: Cells, X: np.ndarray) -> np.ndarray:
-        """A 3 x 3 matrix like ``bending_form``'s D, at one reference point in each cell."""
-        terms = self._terms or []
-        D = np.zeros((len(X), 3, 3), dtype=np.result_type(float, *(e.dtype for e, _ in terms)))
+        """A matrix like ``bending_form``'s D, at one reference point in each cell."""
+        terms, size = self._terms or [], len(self._curvatures)
+        D = np.zeros(
+            (len(X), size, size), dtype=np.result_type(float, *(e.dtype for e, _ in terms))
+        )
         if len(X) == 0:
             return D
         for function, mean in self._means.items():
@@ -51,7 +56,7 @@ class Rigidity:
             mean.x.array[cell_dofs(mean.function_space, cells.indices)] = means
         for evaluator, subdomain in terms:
             is_inside = True if subdomain is None else np.isin(cells.indices, subdomain)
-            for i, j in zip(*np.triu_indices(3), strict=True):
+            for i, j in zip(*np.triu_indices(size), strict=True):
                 self._hessians[0].value, self._hessians[1].value = self._curvatures[[i, j]]
                 D[:, i, j] += is_inside * evaluator(cells, X[:, np.newaxis])[:, 0]
         return D + np.triu(D, 1).transpose(0, 2, 1)
@@ -66,7 +71,7 @@ class Rigidity:
         data = next((i.subdomain_data() for i in integrals if i.subdomain_data() is not None), None)
         for integral in integrals:
             factor = map_expr_dag(
-                _Bending(self._hessians), expand_derivatives(integral.integrand())
+                _Bending(self._hessians, self._order), expand_derivatives(integral.integrand())
             )
             if isinstance(factor, ufl.classes.Zero):
                 continue
@@ -93,18 +98,16 @@ class Rigidity:
 class _Bending(MultiFunction):
     """Puts constants for the arguments' Hessians, and zero for their other derivatives."""
 
-    def __init__(self, hessians: list[fem.Constant]):
+    def __init__(self, hessians: list[fem.Constant], order: int):
         super().__init__()
-        self._hessians = hessians
+        self._hessians, self._order = hessians, order
 
     expr = MultiFunction.reuse_if_untouched
 
     def grad(self, o: Any) -> Any:
-        operand, order = o, 0
-        while isinstance(operand, ufl.classes.Grad):
-            operand, order = operand.ufl_operands[0], order + 1
+        operand, order = peeled(o)
         if not isinstance(operand, ufl.Argument):
             return o
-        return self._hessians[operand.number()] if order == 2 else ufl.zero(*o.ufl_shape)
+        return self._hessians[operand.number()] if order == self._order else ufl.zero(*o.ufl_shape)
 
     argument = grad

@@ -9,7 +9,12 @@ from dolfinx import mesh
 from .._elements.frame import TRIANGLE
 from .._elements.spaces import barycentric
 from .cells import Cells, all_cells, batches
+from .facets import tagged
 
+NO_GHOSTS = (
+    "A dS integral runs between two ranks, and the mesh has no ghost cells. Create it with "
+    "partitioner=dolfinx.mesh.create_cell_partitioner(GhostMode.shared_facet, 2)."
+)
 _CELL_NAMES = ("interval", "triangle", "quadrilateral", "hexahedron")
 _SKEW = 1e-9  # mesh generators place points less exactly than round-off allows
 
@@ -23,7 +28,8 @@ def check_domain(domain: ufl.Mesh) -> None:
     if (gdim := domain.geometric_dimension) != (tdim := domain.topological_dimension):
         raise ValueError(
             f"dolfinx_specht needs a flat mesh, not a {'surface' if tdim == 2 else 'curve'} in "
-            f"{gdim}D. Create the mesh with gdim={tdim}."
+            f"{gdim}D. If it is parallel to the first {tdim} axes, create it with gdim={tdim}. "
+            "Otherwise turn it first, since gdim only drops coordinates and would shorten it."
         )
     degree = domain.ufl_coordinate_element().embedded_superdegree
     if degree != 1 and name != "triangle":
@@ -96,3 +102,20 @@ def _is_box(cells: Cells) -> np.ndarray:
     box = cells.vertices[:, :1] + basix.geometry(cells.type) @ scaling.transpose(0, 2, 1)
     fits = np.abs(box - cells.vertices).max(axis=(1, 2)) <= _SKEW * cells.size + cells.resolution
     return fits & scaling.any(axis=2).all(axis=1)
+
+
+def check_ghosts(form: ufl.Form) -> None:
+    """Raise ValueError if an interior facet of this rank's integrals lacks its second cell."""
+    integrals = form.integrals_by_type("interior_facet")
+    for integral in (i for i in integrals if i.ufl_domain().ufl_cargo() is not None):
+        topology, ids = integral.ufl_domain().ufl_cargo().topology, integral.subdomain_id()
+        facets, tags = topology.interprocess_facets(), integrals[0].subdomain_data()
+        facets = facets[facets < topology.index_map(topology.dim - 1).size_local]
+        if isinstance(tags, mesh.MeshTags) and not isinstance(ids, str):
+            facets = np.intersect1d(facets, tagged(ids, tags))
+        elif not isinstance(ids, str):
+            continue
+        if np.any(
+            np.diff(topology.connectivity(topology.dim - 1, topology.dim).offsets)[facets] < 2
+        ):
+            raise ValueError(NO_GHOSTS)

@@ -18,7 +18,7 @@ from dolfinx import fem
 
 from .._parallel import any_rank, errors_shared
 from .matrix_free import preconditioned
-from .options import Options, direct_options, options_in_force
+from .options import Options, direct_options, given_option, options_in_force
 from .system import System, form_space, free_petsc_objects
 
 logger = logging.getLogger("dolfinx_specht")
@@ -29,6 +29,14 @@ _NEGLIGIBLE = 1e-8  # an eigenvalue's share of the largest in magnitude
 _TOLERANCE = 1e-9
 _LARGEST_RESIDUAL = 1e-5  # relative, in energy; an eigenvalue's error is about its square
 _LARGEST_MATRIX_ERROR = 1e-4  # relative, in energy; the matrix may swap modes that are this close
+_WHICH = [
+    *(
+        f"eps_{end}_{part}"
+        for end in ("smallest", "target")
+        for part in ("magnitude", "real", "imaginary")
+    ),
+    *("eps_largest_imaginary", "eps_target", "eps_interval", "eps_all", "rg_type"),
+]
 _EPSILON = np.finfo(PETSc.RealType).eps
 
 
@@ -49,6 +57,7 @@ class Pencil:
                 raise ValueError(f"a and {name} must be forms on the same space.")
             if not isinstance(count, int | np.integer) or count < 1:
                 raise ValueError(f"count must be a positive integer, not {count!r}.")
+            _check_options(given)
         self.stiffness, self.other = System(a), System(b, name)
         self._comm, self._count, self._given = V.mesh.comm, int(count), given
         self.stiffness.assemble(bcs)
@@ -82,14 +91,39 @@ class Pencil:
 
     def count_positive(self) -> int:
         """The number of eigenvalues that are positive and not negligible, by Sylvester's law."""
+        self._largest = self._largest_magnitude()
+        return self._count_above(_NEGLIGIBLE * self._largest) if self._largest else 0
+
+    def shift_past_tension(self) -> float:
+        """After ``count_positive``, take K = a - shift b if negative eigenvalues dominate.
+
+        Returns:
+            The shift, which lies safely below the reciprocal of the largest eigenvalue.
+        """
+        bound = first = self._largest / 4
+        while self._is_tension_dominant and self._count_above(bound) == 0:
+            bound /= 4
+        if bound == first:
+            return 0.0
+        self.factorise(-1 / (5 * bound))
+        return 1 / (5 * bound)
+
+    def _largest_magnitude(self) -> float:
         x = self._random(0)
         for _ in range(4):  # enough for the order of magnitude
-            x = self._solved(self._times_b(x / self._norm(x)))
+            x = self._solved(force := self._times_b(unit := x / self._norm(x)))
             if self._norm(x) == 0:
-                return 0
-        difference = self._K * (_NEGLIGIBLE * self._norm(x))
+                return 0.0
+        self._is_tension_dominant = self._comm.allreduce(unit @ force) < 0
+        return self._norm(x)
+
+    def _count_above(self, bound: float) -> int:
+        difference = self._K * bound
         difference.axpy(-1, self._B)
-        return self._factor(difference)[1][0]
+        ksp, (count, _, _) = self._factor(difference)
+        ksp.destroy()
+        difference.destroy()
+        return count
 
     def solve(
         self, check: Callable[[np.ndarray, np.ndarray], None] = lambda *_: None
@@ -252,6 +286,17 @@ class Pencil:
 
     def _norm(self, x: np.ndarray) -> float:
         return np.sqrt(self._comm.allreduce(x @ x))
+
+
+def _check_options(given: Options) -> None:
+    """Raise ValueError for options that would choose other eigenvalues of the inverted pencil."""
+    names = [name for name in _WHICH if given_option(_PREFIX, given, name) is not None]
+    names += ["st_type"] * (given_option(_PREFIX, given, "st_type") not in (None, "shift"))
+    if names:
+        raise ValueError(
+            f"Leave out the option {names[0]}. The mode solvers already shift and invert the "
+            "problem, and find its lowest modes; use count for more of them."
+        )
 
 
 def not_positive_definite() -> ValueError:

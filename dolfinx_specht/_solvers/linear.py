@@ -55,7 +55,7 @@ class LinearSolver:
         self.ksp = PETSc.KSP().create(system.comm)
         self.ksp.setOptionsPrefix(prefix)
         self.ksp.setOperators(system.A)
-        self._is_symmetric, self._levels_for = True, np.array([np.nan])
+        self._is_symmetric, self._has_failed, self._levels_for = True, False, np.array([np.nan])
         self._configure()
         if self.method == "multigrid" and self._may_fall_back:
             self.ksp.addConvergenceTest(_impatience())
@@ -69,7 +69,12 @@ class LinearSolver:
     def matrix_changed(self) -> None:
         """Adapt to a newly assembled matrix."""
         system = self._system
-        is_symmetric = system.is_symmetric(conjugate=self.method != "direct")
+        if self._has_failed:  # PETSc would remember that
+            self.ksp.getPC().reset()
+            self.ksp.setOperators(system.A)
+            self._has_failed, self._levels_for = False, np.array([np.nan])
+            self._configure()
+        is_symmetric = self._symmetry(conjugate=self.method != "direct")
         is_positive = system.comm.allreduce(int(np.sum(system.diagonal.real <= 0))) == 0
         if (
             self.method == "multigrid"
@@ -80,10 +85,11 @@ class LinearSolver:
         if is_symmetric != self._is_symmetric:
             self._is_symmetric = is_symmetric
             self._configure()
-        is_stale = system.comm.allreduce(not np.array_equal(self._levels_for, system.is_free))
+        state = np.r_[system.guard.moves, np.flatnonzero(~system.is_free)]
+        is_stale = system.comm.allreduce(not np.array_equal(self._levels_for, state))
         if self.method == "multigrid" and self.ksp.getPC().getType() == "mg" and is_stale:
             set_levels(self.ksp.getPC(), system.V, system.is_free)
-            self._levels_for = system.is_free
+            self._levels_for = state
             read_options(self.ksp.getPC(), self._given)
 
     def solve(self, b: PETSc.Vec, x: PETSc.Vec, rtol: float | None = None) -> None:
@@ -106,6 +112,7 @@ class LinearSolver:
             logger.warning("Multigrid stopped with %s; using the direct solver instead.", reason)
             self._fall_back()
             return self.solve(b, x, rtol)
+        self._has_failed = True
         if self.method == "direct":
             raise RuntimeError(
                 f"The factorisation failed ({reason}): memory ran out, or the matrix is singular. "
@@ -148,8 +155,11 @@ class LinearSolver:
 
     def _fall_back(self) -> None:
         self.method = "direct"
-        self._is_symmetric = self._system.is_symmetric()
+        self._is_symmetric = self._symmetry(conjugate=False)
         self._configure()
+
+    def _symmetry(self, *, conjugate: bool) -> bool:
+        return self._system.is_symmetric(conjugate) and self._system.is_form_symmetric(conjugate)
 
     def _configure(self) -> None:
         self.ksp.setNormType(PETSc.KSP.NormType.DEFAULT)

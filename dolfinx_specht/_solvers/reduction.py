@@ -25,6 +25,8 @@ class Reduction:
         is_free: For each owned DOF, whether it is neither fixed nor a slave.
     """
 
+    _T: Any = None
+
     def __init__(self, V: fem.FunctionSpace, constraints: Constraints):
         self._comm, self._constraints = V.mesh.comm, constraints
         self._index_map, self._block = V.dofmap.index_map, V.dofmap.index_map_bs
@@ -32,10 +34,15 @@ class Reduction:
         self.is_free = self._is_kept & ~constraints.is_slave
         slaves = np.flatnonzero(constraints.is_slave)
         self._ones = Entries(slaves, slaves, np.ones(len(slaves)))
-        self._T: Any = None
         if any_rank(self._comm, constraints.is_slave):
             self._T = self._resolved(self._matrix(constraints.masters))
-            self._T.axpy(-1, self._matrix(self._ones), _DIFFERENT)
+            self._T.axpy(-1, ones := self._matrix(self._ones), _DIFFERENT)
+            ones.destroy()
+
+    def __del__(self) -> None:
+        # Under MPI, petsc4py would keep it and its communicator for good.
+        if self._T is not None and not PETSc.Sys.isFinalized():
+            self._T.destroy()
 
     def reduce(self, A: PETSc.Mat, *, is_stiffness: bool) -> None:
         """Make A into P' A P. A stiffness also gets the springs, and ones for the slaves."""

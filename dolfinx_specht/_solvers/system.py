@@ -13,9 +13,11 @@ from dolfinx import fem, la
 from dolfinx.fem.petsc import assemble_matrix
 
 from .._elements.composite import has_plate
+from .._elements.orders import argument_orders
 from .._mechanics.rigid import all_rigid_motions
-from .._mesh.cells import bounding_box, precision
+from .._mesh.guard import Guard
 from .._parallel import any_rank, errors_shared
+from .._supports.advice import WEAK, review
 from .._supports.constraints import Constraints
 from .._supports.masks import checked_conditions
 from .._supports.parts import Parts
@@ -77,10 +79,15 @@ class System:
 
     def __init__(self, a: ufl.Form, name: str = "a", **options: Any):
         self.V = form_space(a, 2, name)
+        if (real := self.V.mesh.geometry.x.dtype) != PETSc.RealType:
+            raise ValueError(
+                f"The mesh has type {real}, but PETSc is built for {np.dtype(PETSc.RealType)}. "
+                "Create the mesh and the element with PETSc's precision."
+            )
         self.comm, self._name, self._ufl, self._options = self.V.mesh.comm, name, a, options
         self.form = self.compile(a)
         self.A = empty_matrix(self.form, self.V)
-        self._parts = Parts(self.V, a)
+        self._parts, self.guard = Parts(self.V, a), Guard(a, self.V)
         self._inputs: list[np.ndarray] = []
         self._bcs: list[fem.DirichletBC] = []
 
@@ -92,6 +99,9 @@ class System:
         """Assemble the matrix unless nothing that enters it has changed, and tell which."""
         with errors_shared(self.comm):
             bcs = checked_conditions(self.V, bcs)
+        self.guard.check()
+        for bc in (bc for bc in bcs if isinstance(bc, Support)):
+            bc._notice_motion(is_stock=False)
         is_same = bool(self._inputs) and all(map(np.array_equal, self._read(), self._inputs))
         is_same = is_same and len(bcs) == len(self._bcs) and all(map(_holds_alike, bcs, self._bcs))
         is_same = self.comm.allreduce(is_same, op=MPI.LAND)
@@ -99,6 +109,7 @@ class System:
             return False
 
         inputs, self._inputs, self._bcs = self._inputs, [], bcs
+        review(self._ufl, self.V, bcs)
         parts = list(self._parts(bcs))
         for part in parts:
             part.update_weak_terms()
@@ -116,7 +127,7 @@ class System:
 
     def _read(self) -> list[np.ndarray]:
         """All that enters the matrix, apart from the supports."""
-        arrays = [fem.pack_constants(self.form), self.V.mesh.geometry.x]
+        arrays = [fem.pack_constants(self.form), np.array(self.guard.moves)]
         return arrays + [f.x.array for f in self._ufl.coefficients()]
 
     def _assemble(self, *, is_stiffness: bool) -> None:
@@ -157,7 +168,7 @@ class System:
 
     def is_symmetric(self, conjugate: bool = False, other: PETSc.Mat | None = None) -> bool:
         """Whether the matrix, or another in its scaling, is its transpose or else Hermitian."""
-        matrix, scale = self.A if other is None else other, self._scale()
+        matrix, scale = self.A if other is None else other, self.scale()
         x, product, transposed = (matrix.createVecLeft() for _ in range(3))
         x.array[:] = np.random.default_rng(self.comm.rank).uniform(-1, 1, len(scale)) / scale
         x.array[~self.is_free] = 0
@@ -167,56 +178,23 @@ class System:
         gaps = np.abs(product.array - transposed.array) / scale
         return not any_rank(self.comm, gaps > 1e5 * _EPSILON * size)
 
-    def count_rigid_motions(self) -> int:
-        """The number of independent rigid-body motions that nothing resists."""
-        if not has_plate(self.V.ufl_element()) or (motions := self._unheld_motions()).shape[1] == 0:
-            return 0
-        scale = self._scale()[:, np.newaxis]
-        motions /= np.sqrt(self.comm.allreduce(np.sum(np.abs(scale * motions) ** 2, axis=0)))
-        forces = np.column_stack([*map(self.action, motions.T)])
-        reduced = np.column_stack([*map(self.reduction.restrict, forces.T)])
-        # A Gram matrix would square away the small singular values.
-        triangles = self.comm.allgather(np.linalg.qr(reduced / scale, mode="r"))
-        _, sizes, combinations = np.linalg.svd(np.vstack(triangles))
-        sizes = np.pad(sizes, (0, len(combinations) - len(sizes)))
-        suspects = combinations[sizes < 1e6 * _EPSILON].conj() @ motions.T
-        if len(suspects) == 0:
-            return 0
-        # Only the form is exact enough to tell a soft foundation from none.
-        energies = self.comm.allreduce(
-            suspects.conj() @ np.transpose([*map(self.action, suspects)])
-        )
-        return int(np.sum(np.linalg.svd(energies, compute_uv=False) < _EPSILON / 100))
-
-    def _unheld_motions(self) -> np.ndarray:
-        """The rigid-body motions that the supports allow, up to the rounding of coordinates."""
-        if self._is_plainly_held():
-            return np.zeros((0, 0))
+    def is_form_symmetric(self, conjugate: bool = False) -> bool:
+        """Whether the terms of lower order are symmetric, which a fine mesh's matrix hides."""
+        if not has_plate(self.V.ufl_element()) or self._is_pure_bending:
+            return True
         motions = all_rigid_motions(self.V)
-        misfits = motions - np.column_stack([*map(self.reduction.expand, motions.T)])
-        sprung = self.constraints.springs.rows
-        forces = np.column_stack([*map(self.reduction.spring_forces, motions.T)])[sprung]
-        units = np.where(
-            motions[:, :: self.V.mesh.topology.dim + 1].any(axis=1, keepdims=True), 1, self._extent
-        )
-        misfits = np.vstack(
-            [(units * misfits)[~self.is_free], forces / np.abs(forces).max(initial=1e-300)]
-        )
-        squares, combinations = np.linalg.eigh(self.comm.allreduce(misfits.conj().T @ misfits))
-        allowed = (precision(self.V.mesh) / self._extent) ** 2 * squares[-1]
-        return motions @ self.comm.bcast(combinations[:, squares <= allowed])
+        pair = np.random.default_rng(0).uniform(-1, 1, (2, motions.shape[1])) @ motions.T
+        work = self.comm.allreduce(pair @ np.transpose([*map(self.action, pair)]))
+        noise = _EPSILON**1.5 * self.comm.allreduce(np.sum((self.scale() * pair) ** 2))
+        gap = abs(work[0, 1] - (work[1, 0].conjugate() if conjugate else work[1, 0]))
+        return self.comm.bcast(bool(gap <= 1e-11 * np.abs(work).max() + noise))
 
-    @property
-    def _extent(self) -> float:
-        return np.ptp(bounding_box(self.V.mesh), axis=0).max()
+    @cached_property
+    def _is_pure_bending(self) -> bool:
+        own = [integral for integral in self._ufl.integrals() if WEAK not in integral.metadata()]
+        return all(argument_orders(integral) == ({2}, {2}) for integral in own)
 
-    def _is_plainly_held(self) -> bool:
-        """Whether every rigid-body motion moves the fixed DOFs by far more than round-off."""
-        motions = all_rigid_motions(self.V, only=self.constraints.is_fixed[: len(self.is_free)])
-        squares = np.linalg.eigvalsh(self.comm.allreduce(motions.T @ motions))
-        return self.comm.allreduce(bool(squares[0] > 1e-6 * squares[-1]), op=MPI.LAND)
-
-    def _scale(self) -> np.ndarray:
+    def scale(self) -> np.ndarray:
         """What makes the matrix's entries of order one, whatever the units of the DOFs."""
         diagonal = np.abs(self.diagonal)
         largest = self.comm.allreduce(diagonal.max(initial=0), op=MPI.MAX)

@@ -164,14 +164,14 @@ class Constraints:
             sizes = np.maximum(sizes, _data_sizes(part))
         comm.Allreduce(MPI.IN_PLACE, sizes, op=MPI.MAX)
         sizes[1] = max(sizes[1], sizes[0] / np.ptp(bounding_box(V.mesh), axis=0).max())
-        allowed = np.r_[_TOLERANCES * sizes, np.inf][orders.clip(max=2)]
-        with errors_shared(comm):
-            if len(bad := np.flatnonzero(np.abs(misfit) > allowed)) > 0:
-                raise ValueError(
-                    f"Two supports contradict each other at {_position(V, dofs[bad[0]])}: they "
-                    f"give different {'slopes' if orders[bad[0]] else 'deflections'}. Where "
-                    "supports meet, give them the same data."
-                )
+        allowed = _TOLERANCES * sizes
+        for order, name in enumerate(("deflections", "slopes")):
+            with errors_shared(comm):
+                if len(bad := dofs[(orders == order) & (np.abs(misfit) > allowed[order])]) > 0:
+                    raise ValueError(
+                        f"Two supports contradict each other at {_position(V, bad[0])}: they give "
+                        f"different {name}. Where supports meet, give them the same data."
+                    )
 
 
 def _edge_dofs(part: Part, count: int) -> Iterator[_EdgeDofs]:

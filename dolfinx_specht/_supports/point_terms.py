@@ -1,6 +1,6 @@
 """The terms at vertices that replace Nitsche's next to a corner's spring, and along chords."""
 
-import warnings
+import weakref
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,7 +14,9 @@ from .._elements.definition import Definition
 from .._fields.dofs import cell_dofs, scalar_type
 from .._fields.evaluation import values_in_cells
 from .._fields.evaluator import Evaluator
+from .._fields.hidden import hidden_function
 from .._mechanics.rigidity import Rigidity
+from .._warning import warn
 from .lines import HeldLine, HeldOutline, held_slopes, slope_shares
 from .springs import Spring, corner_springs, position
 
@@ -26,14 +28,22 @@ _AT_ENDS = {
 }
 
 
-class PointTerms(fem.Function):
-    """The coefficient through which one ``weak_support`` learns of corners. Collective.
+def corner_field(msh: mesh.Mesh, data: Any) -> fem.Function:
+    """The coefficient of the terms at vertices, complex if some data is. Collective.
 
     At each vertex of each cell it holds a 2 x 2 stiffness against the gradient, one against the
     deflection, and 1 if these replace Nitsche's terms on the cell's edges.
+    """
+    zeros = [f.dtype.type(0) for f in ufl.algorithms.extract_coefficients(data)]
+    space = fem.functionspace(msh, ("DG", 1, (6,)))
+    return hidden_function(space, "corners", scalar_type(msh, np.array([0.0, *zeros])))
+
+
+class PointTerms:
+    """What fills the field of one ``weak_support``, and lives as long as that. Collective.
 
     Args:
-        msh: The mesh.
+        field: From ``corner_field``.
         v: The test function.
         line: What the support holds.
         definition: The element.
@@ -47,16 +57,15 @@ class PointTerms(fem.Function):
 
     def __init__(
         self,
-        msh: mesh.Mesh,
+        field: fem.Function,
         v: Any,
         line: HeldLine,
         definition: Definition,
         scale: Any,
         rigidity: Rigidity,
     ):
-        functions = ufl.algorithms.extract_coefficients(v + scale)
-        dtype = scalar_type(msh, np.array([0.0, *(f.dtype.type(0) for f in functions)]))
-        super().__init__(fem.functionspace(msh, ("DG", 1, (6,))), name="corners", dtype=dtype)
+        field._point_terms = self
+        self.field: Any = weakref.proxy(field)
         self.line, self._definition, self._rigidity = line, definition, rigidity
         self._scale = ufl.as_ufl(scale if rigidity.is_known else 1.0)
         self.space, self.direction = _component(v)
@@ -64,16 +73,17 @@ class PointTerms(fem.Function):
 
     def form(self, gap: Any, v: Any) -> tuple[Any, dict[str, Any]]:
         """The integrand on one side of an edge, and the quadrature for it."""
-        stiffness = ufl.as_matrix([[self[0], self[1]], [self[2], self[3]]])
-        terms = ufl.inner(stiffness * ufl.grad(gap), ufl.grad(v)) + self[4] * ufl.inner(gap, v)
-        stretch = ufl.classes.FacetJacobianDeterminant(self.function_space.mesh)
+        xx, xy, yx, yy, of_values = (self.field[i] for i in range(5))
+        stiffness = ufl.as_matrix([[xx, xy], [yx, yy]])
+        terms = ufl.inner(stiffness * ufl.grad(gap), ufl.grad(v)) + of_values * ufl.inner(gap, v)
+        stretch = ufl.classes.FacetJacobianDeterminant(self.field.function_space.mesh)
         return self._scale * terms / abs(stretch), _AT_ENDS
 
     def meet(self, terms: Sequence["PointTerms"]) -> None:
         """Allow for other weak supports, as long as no solver has told of all supports."""
         if self._company is None or all(any(t.line is c for c in self._company) for t in terms):
             return
-        msh, company = self.function_space.mesh, self._company + [t.line for t in terms]
+        msh, company = self.field.function_space.mesh, self._company + [t.line for t in terms]
         outline = HeldOutline(msh, company)
         fill(terms, [], outline, corner_springs(msh, outline, self._definition, self._rigidity))
         for term in terms:
@@ -81,7 +91,7 @@ class PointTerms(fem.Function):
 
     def _set(self, outline: HeldOutline, has_spring: np.ndarray, springs: np.ndarray) -> None:
         """Take, for each half-edge, whether its start has a spring and this support's share."""
-        msh, facets, held = self.function_space.mesh, outline.facets, self.line.held
+        msh, facets, held = self.field.function_space.mesh, outline.facets, self.line.held
         is_replaced = has_spring | (outline.is_chord & (len(held) == 1))
         is_on = outline.is_on(self.line.line)[outline.half_edges[:, 0]]
         replaced = facets.cells[is_on & is_replaced[outline.half_edges].any(axis=1)]
@@ -98,19 +108,19 @@ class PointTerms(fem.Function):
         values = _PENALTY * (0 in held) * (outline.offset[h] == 0) / np.abs(outline.chords[h]) ** 2
 
         # A vertex counts once for each side of an edge, and for each edge of a cell.
-        nodes = self.function_space.dofmap.list[cells, corners]
+        nodes = self.field.function_space.dofmap.list[cells, corners]
         _, groups, counts = np.unique(nodes, return_inverse=True, return_counts=True)
         counts = counts[groups] * (2 - outline.is_boundary[h])
-        self.x.array[:] = 0
+        self.field.x.array[:] = 0
         entries = np.c_[slopes.reshape(-1, 4), values] / counts[:, np.newaxis]
-        np.add.at(self.x.array.reshape(-1, 6)[:, :5], nodes, entries)
-        self.x.array[cell_dofs(self.function_space, cells)[:, 5::6]] = 1
-        self.x.scatter_forward()
+        np.add.at(self.field.x.array.reshape(-1, 6)[:, :5], nodes, entries)
+        self.field.x.array[cell_dofs(self.field.function_space, cells)[:, 5::6]] = 1
+        self.field.x.scatter_forward()
 
 
 def point_terms(form: ufl.Form) -> list[PointTerms]:
     """Those of the weak supports in a form."""
-    return [f for f in form.coefficients() if isinstance(f, PointTerms)]
+    return [f._point_terms for f in form.coefficients() if hasattr(f, "_point_terms")]
 
 
 def fill(
@@ -121,7 +131,7 @@ def fill(
 ) -> None:
     """Share the springs among the weak supports of one component. Collective."""
     has_spring = np.zeros(len(outline.vertices), dtype=bool)
-    stiffness = np.zeros((len(has_spring), 2, 2), dtype=np.result_type(terms[0].dtype, float))
+    stiffness = np.zeros((len(has_spring), 2, 2), dtype=np.result_type(terms[0].field.dtype, float))
     for spring in springs:
         has_spring[spring.vertex] = True
         stiffness[spring.vertex] = spring.stiffness + _PENALTY * spring.rigidity * spring.locked
@@ -142,11 +152,10 @@ def fill(
             is_bare = outline.at_vertices(other & ~np.any(is_on, axis=0), np.logical_or)
             meets = has_spring & is_bare & outline.at_vertices(on, np.logical_or)
             if meets.any() and not (on & other).any() and line.value is not term.line.value:
-                warnings.warn(
+                warn(
                     "Two supports with different data meet at "
                     f"{position(outline, meets.argmax())}, and the corner takes its slopes from "
-                    "the one that has a weak_support. Give the other a weak_support too.",
-                    stacklevel=2,
+                    "the one that has a weak_support. Give the other a weak_support too."
                 )
 
 

@@ -3,7 +3,6 @@
 Fixing such a gradient is too stiff, freeing it is too soft, and both errors spread over the plate.
 """
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from .._mechanics.rigidity import Rigidity
 from .._mesh.cells import Cells
 from .._mesh.facets import cells_at, entities_of_owned_cells, global_indices
 from .._mesh.runs import cross
+from .._warning import warn
 from .lines import HeldOutline, held_slopes, least_squares_inverse, vertex_powers
 from .patch import Ray, compliance
 from .singular import SingularFunctions
@@ -76,11 +76,10 @@ def corner_springs(
             if can_hold
             else "Use the quadratic Specht element"
         )
-        warnings.warn(
+        warn(
             f"No corner spring is known for this {'form' if can_hold else 'element'}, so the "
             f"corner at {position(outline, lacking[0].vertex)} can put the whole solution off by "
-            f"several per cent. {remedy}, or grade the mesh steeply towards the corners.",
-            stacklevel=2,
+            f"several per cent. {remedy}, or grade the mesh steeply towards the corners."
         )
     return [spring for spring in found if spring.stiffness is not None]
 

@@ -1,6 +1,5 @@
 """What DOLFINx's own solvers must know of the supports. ``_hooks`` calls these functions."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 from weakref import WeakSet, WeakValueDictionary
@@ -10,7 +9,12 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from .parts import Parts
+from .._elements.composite import has_plate
+from .._mechanics.densities import require_current
+from .._mesh.guard import Guard
+from .._warning import warn
+from .advice import WEAK, review, review_bounds
+from .parts import Part, Parts
 from .point_terms import point_terms
 from .springs import SEVERE, position
 from .support import Support
@@ -22,7 +26,8 @@ weakly_held: WeakSet[ufl.Mesh] = WeakSet()
 
 
 def before_compiling(form: ufl.Form) -> None:
-    """Let the weak supports of a form allow for each other. Collective."""
+    """Check a form's loads, and let its weak supports allow for each other. Collective."""
+    require_current(form)
     terms = [term for term in point_terms(form) if term.space is not None]
     for term in terms:
         same = [t for t in terms if t.space == term.space and np.all(t.direction == term.direction)]
@@ -39,40 +44,57 @@ def before_assembling(bcs: Any) -> None:
             )
 
 
-def watch(forms: Any, bcs: Any) -> Callable[[], None]:
-    """What to call before each solve with some bilinear forms, which may be nested. Collective."""
-    supports = [bc for bc in bcs or () if isinstance(bc, Support)]
-    sorters = [
-        Parts(V, a)
-        for a, V in _diagonal_blocks(forms)
-        if point_terms(a) or any(V._cpp_object.contains(bc.function_space) for bc in supports)
-    ]
-    for part in (part for parts in sorters for part in parts(supports)):
-        outline = part.outline
-        is_bare = outline.is_irregular() & ~part.is_weak
-        is_bare &= ~outline.at_vertices(outline.held.all(axis=1), np.logical_or)
-        springs = part.springs if is_bare.any() else []
-        if lacking := [s for s in springs if is_bare[s.vertex] and s.exponent < SEVERE]:
-            warnings.warn(
-                f"A DirichletBC cannot hold the corner at {position(outline, lacking[0].vertex)} "
-                "rightly, so the whole solution may be off by several per cent or more. Add "
-                "weak_support to the form, or solve with PlateProblem.",
-                stacklevel=4,
-            )
+def watch(forms: Any, loads: Any, bcs: Any, snes: Any = None) -> Callable[[], None]:
+    """What to call before each solve with some forms, which may be nested. Collective."""
+    bcs = list(bcs or ())
+    supports = [bc for bc in bcs if isinstance(bc, Support)]
+    blocks = [(a, V) for a, V in _diagonal_blocks(forms) if has_plate(V.ufl_element())]
+    sorters, guards = [Parts(V, a) for a, V in blocks], [Guard(a, V) for a, V in blocks]
+    for (a, V), parts in zip(blocks, sorters, strict=True):
+        review(a, V, bcs)
+        if point_terms(a) or not any(WEAK in integral.metadata() for integral in a.integrals()):
+            for part in parts(supports):
+                _warn_of_bare_corners(part)
 
     def update() -> None:
-        for parts in sorters:
+        for guard, parts in zip(guards, sorters, strict=True):
+            guard.check()
             for part in parts(supports):
                 part.update_weak_terms()
+        for support in supports:
+            support._notice_motion(is_stock=True)
+        for load in _flat(loads) if blocks else ():
+            require_current(load)
+        is_bounded = snes is not None and str(snes.getType()).startswith("vi")
+        if is_bounded and isinstance(forms, ufl.Form) and blocks:
+            bounds = snes.getVariableBounds()
+            if all(bounds):
+                review_bounds(blocks[0][1], [bound.array_r.real for bound in bounds])
 
     return update
 
 
-def _diagonal_blocks(forms: Any) -> Iterator[tuple[ufl.Form, fem.FunctionSpace]]:
+def _warn_of_bare_corners(part: Part) -> None:
+    outline = part.outline
+    is_bare = outline.is_irregular() & ~part.is_weak
+    is_bare &= ~outline.at_vertices(outline.held.all(axis=1), np.logical_or)
+    springs = part.springs if is_bare.any() else []
+    if lacking := [s for s in springs if is_bare[s.vertex] and s.exponent < SEVERE]:
+        warn(
+            f"A DirichletBC cannot hold the corner at {position(outline, lacking[0].vertex)} "
+            "rightly, so the whole solution may be off by several per cent or more. Add "
+            "weak_support to the form, or solve with PlateProblem."
+        )
+
+
+def _flat(forms: Any) -> list[ufl.Form]:
     if isinstance(forms, list | tuple):
-        for form in forms:
-            yield from _diagonal_blocks(form)
-    elif isinstance(forms, ufl.Form):
-        spaces = [argument.ufl_function_space() for argument in forms.arguments()]
+        return [form for group in forms for form in _flat(group)]
+    return [forms] if isinstance(forms, ufl.Form) else []
+
+
+def _diagonal_blocks(forms: Any) -> Iterator[tuple[ufl.Form, fem.FunctionSpace]]:
+    for form in _flat(forms):
+        spaces = [argument.ufl_function_space() for argument in form.arguments()]
         if len(spaces) == 2 and spaces[0] == spaces[1]:
-            yield forms, spaces[0]
+            yield form, spaces[0]

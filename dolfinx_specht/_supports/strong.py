@@ -4,7 +4,6 @@ Masks of DOFs cover the owned and ghost entries of a Function on the collapsed s
 ranks agree on them.
 """
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,9 @@ from .._fields.interpolation import interpolate_into, plate_definition, shares_e
 from .._mesh.cells import Cells, all_cells
 from .._mesh.facets import Facets
 from .._mesh.points import at_vertices, locate, values_at_points
+from .._mesh.seams import warn_of_seams
 from .._parallel import any_rank, errors_shared, sum_shared_entries
+from .._warning import warn
 from . import stock
 from .lines import HELD, HeldLine, HeldOutline, held_edge_dofs
 from .support import Support, held_line
@@ -130,6 +131,8 @@ def _facet_support(
     _check_dofs(definition, held)
     line: HeldLine | None = None
     facets = Facets(V.mesh, selection)
+    if selection is None:
+        warn_of_seams(V.mesh, is_all_supported=True)
     if definition.dim == 2:
         line, outline = held_line(V.mesh, facets, held, value, corners)
         is_fixed = _fixed_in_plane(definition, outline, line)
@@ -156,12 +159,15 @@ def _facet_support(
                 definition, facets.local, (0, 1), np.zeros((1, 1, 3), bool)
             )
             if any_rank(comm, is_lost & marked(at_ends)) and line is not None:
-                warnings.warn(
+                warn(
                     "The data's slope is not finite at a vertex, and counts as zero there. At a "
-                    "removable singularity, supply the limit with ufl.conditional.",
-                    stacklevel=3,
+                    "removable singularity, supply the limit with ufl.conditional."
                 )
     support = Support(_dirichletbc(g, V, collapsed, fixed), V, g, line)
+    is_number = value is None or isinstance(
+        value, int | float | complex | tuple | list | np.ndarray
+    )
+    support._remember(facets, is_frozen=g is not value and not is_number)
     if line is not None and 1 in held:
         is_arc = outline.is_arc[outline.is_on(line.line)].any()
         is_slanted = np.abs(np.sin(2 * np.angle(outline.chords[outline.is_on(line.line)]))) > 1e-3

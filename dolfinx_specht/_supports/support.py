@@ -1,6 +1,5 @@
 """Boundary conditions that know more than which DOFs they fix."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,8 +7,12 @@ import numpy as np
 from dolfinx import fem, mesh
 
 from .._fields.dofs import cell_dofs
+from .._fields.interpolation import plate_definition
+from .._mesh.cells import Cells
 from .._mesh.facets import Facets
 from .._mesh.outline import line_of, refinements
+from .._parallel import any_rank
+from .._warning import warn
 from .lines import HeldLine, HeldOutline
 from .springs import position
 
@@ -29,6 +32,38 @@ class Support(fem.DirichletBC):
     ):
         super().__init__(bc._cpp_object)
         self._space, self._data, self._line = V, g, line
+        self._cells, self._is_frozen = Cells(V.mesh, np.zeros(0, dtype=np.int32)), False
+        self._normals: Any = None  # by cell, edge and axis, where the mask relies on a direction
+
+    def _remember(self, facets: Facets, *, is_frozen: bool) -> None:
+        """Keep the cells along the edges, and whether the data was evaluated on them for good."""
+        self._cells, self._is_frozen = Cells(self._space.mesh, facets.cells), is_frozen
+        if self._line is not None and (
+            len(self._line.held) == 1 or plate_definition(self._space).order > 1
+        ):
+            cells, is_own = (
+                self._cells,
+                facets.local[:, np.newaxis] == np.arange(self._cells.edge_lengths.shape[1]),
+            )
+            is_flat = np.abs(cells.edge_vectors) < 1e-3 * cells.edge_lengths[..., np.newaxis]
+            self._normals = is_flat & is_own[..., np.newaxis]
+
+    def _notice_motion(self, *, is_stock: bool) -> None:
+        """Warn if the mesh has moved so that the data, or else the mask, is stale. Collective."""
+        before, msh = self._cells, self._space.mesh
+        now = Cells(msh, before.indices)
+        is_moved = now.vertices != before.vertices
+        is_turned: Any = False
+        if is_stock and self._normals is not None:
+            cell, edge, axis = np.nonzero(self._normals)
+            is_turned = np.any(
+                np.abs(now.edge_vectors[cell, edge, axis]) > 1e-3 * now.edge_lengths[cell, edge]
+            )
+        if any_rank(msh.comm, np.array(is_turned or (self._is_frozen and is_moved.any()))):
+            warn(
+                "The mesh has moved since a support was made, so the DOFs that it fixes or their "
+                "values may be wrong. Create the support again."
+            )
 
     def _data_dofs(self, cells: np.ndarray, component: int) -> np.ndarray:
         """For each cell, where the data has the DOFs of one component."""
@@ -44,19 +79,17 @@ def held_line(
     is_on = outline.is_on(line) & (len(held) == 1)  # a clamp is the same with and without corners
     is_doubtful = is_on & outline.doubts(refinements.get(msh.ufl_domain(), 0))
     if corners is None and is_doubtful.any():
-        warnings.warn(
+        warn(
             f"The supported edges have gentle corners, as at "
             f"{position(outline, outline.start[is_doubtful.argmax()])}, and count as a polygon. If "
             "they stand for a curve, as after dolfinx.mesh.refine, the result can be off by a "
             "quarter (Babuska's paradox): use dolfinx_specht.refine, or pass corners=[]. If they "
-            "are a polygon, pass its corners.",
-            stacklevel=4,
+            "are a polygon, pass its corners."
         )
     if (is_overruled := is_on & outline.is_overruled).any():
-        warnings.warn(
+        warn(
             f"The supported edges turn too sharply at "
             f"{position(outline, outline.start[is_overruled.argmax()])} to be a curve, so that "
-            "stays a corner. List all corners in corners=.",
-            stacklevel=4,
+            "stays a corner. List all corners in corners=."
         )
     return entry, outline

@@ -15,15 +15,14 @@ from .._mechanics.forms import moments
 from .._mechanics.material import largest_stiffness, stiffness_scale
 from .._mechanics.rigidity import Rigidity
 from .._mesh.cells import mesh_of
-from .._mesh.checks import check_domain
+from .._mesh.checks import NO_GHOSTS, check_domain
 from .._mesh.facets import Facets, boundary_facets, tagged
 from .._parallel import errors_shared
 from . import stock, trace_constants
+from .advice import WEAK
 from .lines import HELD
-from .point_terms import PointTerms
+from .point_terms import PointTerms, corner_field
 from .support import held_line
-
-MARK = "weak_support"  # in the metadata, so that reactions can tell these terms from the plate's
 
 
 def weak_support(
@@ -83,10 +82,11 @@ def weak_support(
     trial, test = ufl.TrialFunction(space), ufl.TestFunction(space)
     bending = ufl.inner(-moments(trial, D=D, nu=nu), ufl.grad(ufl.grad(test))) * ufl.dx(msh)
     rigidity = Rigidity(bending, msh, np.ones(()))
-    points = PointTerms(msh, v, line, plate.definition, stiffness_scale(D), rigidity)
+    field = corner_field(msh, v + stiffness_scale(D))
+    points = PointTerms(field, v, line, plate.definition, stiffness_scale(D), rigidity)
     points.meet([points])
     at_points, at_ends = points.form(gap, v)
-    return _integrated((1 - points[5]) * terms, rule) + _integrated(at_points, ds(metadata=at_ends))
+    return _integrated((1 - field[5]) * terms, rule) + _integrated(at_points, ds(metadata=at_ends))
 
 
 def _nitsche_terms(
@@ -123,7 +123,7 @@ def _facet_per_volume(msh: mesh.Mesh) -> Any:
 def _integrated(terms: Any, ds: ufl.Measure) -> ufl.Form:
     """Along an interior line, each side is held like an edge of a plate of its own."""
     terms = terms("+") + terms("-") if ds.integral_type() == "interior_facet" else terms
-    return terms * ds(metadata={**(ds.metadata() or {}), MARK: True})
+    return terms * ds(metadata={**(ds.metadata() or {}), WEAK: True})
 
 
 def _measure_and_bounds(v: Any, ds: ufl.Measure) -> tuple[ufl.Measure, list[float]]:
@@ -169,8 +169,5 @@ def _facets(msh: mesh.Mesh, ds: ufl.Measure, boundary: np.ndarray) -> np.ndarray
         return np.intersect1d(facets, boundary)
     facets = np.setdiff1d(facets[facets < msh.topology.index_map(dim - 1).size_local], boundary)
     if np.any(np.diff(msh.topology.connectivity(dim - 1, dim).offsets)[facets] < 2):
-        raise ValueError(
-            "An interior line runs between two ranks, and the mesh has no ghost cells. Create it "
-            "with GhostMode.shared_facet."
-        )
+        raise ValueError(NO_GHOSTS)
     return facets

@@ -56,8 +56,33 @@ def test_plot_shows_the_whole_plate_on_rank_zero(name, shared_path):
         assert np.abs(np.linalg.det(corners)).sum() == pytest.approx(2)
 
 
+@pytest.mark.long
+def test_any_name_reads_back_whole_in_vtk(shared_path):
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+    from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader
+
+    w = cubic("quadratic")
+    stems = ["load_0.25", "load_0.5", "load_0", "a<b&'c\"", "Träger 1", "50%", ".hidden", "a:b#c"]
+    for k, name in [*enumerate(stems)] * 2:
+        specht.write_vtk(shared_path / "v1.2" / f"{name}.pvd", **{name: k + w * 1e-30})
+    assert len(list(shared_path.glob("v1.2/*.pvd"))) == len(stems)
+    for k, name in enumerate(stems):
+        index = ElementTree.parse(shared_path / "v1.2" / f"{name}.pvd")
+        reader = vtkXMLPUnstructuredGridReader()
+        reader.SetFileName(str(shared_path / "v1.2" / index.find(".//DataSet").get("file")))
+        reader.Update()
+        values = vtk_to_numpy(reader.GetOutput().GetPointData().GetArray(name))
+        assert np.allclose(values, k)
+        assert reader.GetOutput().GetNumberOfCells() >= 18
+
+
 def test_refusals(shared_path):
     w = cubic("quadratic")
+    for fields in ({"": w}, {"a\nb": w}, {"a>b": w}, {"vtkId": w}, {"w": ufl.grad(w), "w_x": w}):
+        with pytest.raises(ValueError, match="name"):
+            specht.write_vtk(shared_path / "w.pvd", **fields)
+    with pytest.raises(ValueError, match="too long"):
+        specht.write_vtk(shared_path / f"{'.' * 100}.pvd", w=w)
     with pytest.raises(ValueError, match=r"\.pvd"):
         specht.write_vtk(shared_path / "w.xdmf", w=w)
     with pytest.raises(TypeError, match="by name"):

@@ -105,6 +105,14 @@ def test_solver_benchmark(tmp_path):
 
 
 @pytest.mark.long
+def test_answers_do_not_depend_on_the_number_of_ranks(tmp_path):
+    tables = (run(ROOT / "benchmarks/endurance.py", tmp_path, n, ["--count", "1"]) for n in (1, 8))
+    one, many = ([float(row.split("|")[2]) for row in table.splitlines()] for table in tables)
+    assert len(one) == 4
+    assert many == pytest.approx(one, rel=1e-7)
+
+
+@pytest.mark.long
 def test_benchmark_finds_the_coarsest_mesh_for_an_error(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     from meshes import MESHES

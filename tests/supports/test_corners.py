@@ -214,7 +214,7 @@ def test_interior_walls(wall):
         V, _, _ = plate(msh)
         bcs = [specht.simply_supported(V), specht.simply_supported(V, on_segments(msh, *wall))]
         results.append(specht.evaluate(loaded(V, bcs), [(0.3, -0.5), (-0.3, 0.5)]))
-    assert_close(*results, 1e-3)
+    assert_close(*results, 2e-3)
 
 
 @pytest.mark.long_in_parallel

@@ -16,7 +16,7 @@ def argyris(degree: int = 5) -> Definition:
     else:
         raise ValueError(f"degree must be 5 or 6, not {degree!r}.")
     space = PolynomialSpace(degree=int(degree))
-    return Definition(space, vertex_jets(2) + dofs, complete_degree=space.degree)
+    return Definition(space, vertex_jets(2) + dofs, complete_degree=space.degree, gives_shear=True)
 
 
 def bell() -> Definition:
@@ -26,4 +26,5 @@ def bell() -> Definition:
         vertex_jets(2),
         constraints=edge_moments(4, SLOPE),
         complete_degree=4,
+        gives_shear=True,
     )

@@ -24,6 +24,7 @@ def adini(cell: Cell = QUADRILATERAL, order: int = 2) -> Definition:
         PolynomialSpace(span, degree=2 * order - 1, cell=cell),
         vertex_jets(order - 1, cell),
         complete_degree=2 * order - 1,
+        gives_shear=order > 1 and dimension(cell) == 1,
         warning="Order 1 has no slopes and cannot bend a plate. Use order=2." if order == 1 else "",
     )
 
@@ -35,6 +36,7 @@ def bogner_fox_schmit() -> Definition:
         PolynomialSpace(degree=3, cell=QUADRILATERAL),
         at_vertices([(), (x,), (y,), (x, y)], QUADRILATERAL),
         complete_degree=3,
+        gives_shear=True,
     )
 
 

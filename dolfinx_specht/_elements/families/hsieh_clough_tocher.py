@@ -24,7 +24,7 @@ def hct(degree: int = 3) -> Definition:
     else:
         raise ValueError(f"degree must be 3, or 4 for Percell's element, not {degree!r}.")
     space = SplitSpace(int(degree))
-    return Definition(space, vertex_jets() + dofs, complete_degree=space.degree)
+    return Definition(space, vertex_jets() + dofs, complete_degree=space.degree, gives_shear=True)
 
 
 def reduced_hct() -> Definition:

@@ -19,6 +19,7 @@ def quadratic_specht(alpha: Sequence[float] = (-24.0, -24.0, -24.0)) -> Definiti
         PolynomialSpace(ZIENKIEWICZ + bubbles, degree=5),
         vertex_jets() + mean_slopes(),
         complete_degree=3,
+        gives_shear=True,
     )
 
 

@@ -22,10 +22,12 @@ def birkhoff_mansfield() -> Definition:
     """The quartics that are cubic on each edge, and l_i^2 l_j / (1 - l_k)."""
     space = RationalSpace(PolynomialSpace(CUBIC_TRACES, degree=4), (2, 1, 0), (0, 0, 1))
     dofs = vertex_jets() + mean_slopes() + edge_moments(1, SLOPE)
-    return Definition(space, dofs, complete_degree=3)
+    return Definition(space, dofs, complete_degree=3, gives_shear=True)
 
 
 def reduced_birkhoff_mansfield() -> Definition:
     """Those whose normal slope is quadratic on each edge."""
     space, dofs = birkhoff_mansfield().space, vertex_jets() + mean_slopes()
-    return Definition(space, dofs, constraints=edge_moments(3, SLOPE), complete_degree=3)
+    return Definition(
+        space, dofs, constraints=edge_moments(3, SLOPE), complete_degree=3, gives_shear=True
+    )

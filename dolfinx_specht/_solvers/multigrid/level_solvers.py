@@ -1,6 +1,7 @@
 """The preconditioners of multigrid's finest and coarsest levels, as PETSc Python contexts."""
 
 from itertools import chain, pairwise
+from typing import Any
 
 from petsc4py import PETSc
 
@@ -14,7 +15,20 @@ from ..options import direct_options, options_in_force
 _SHIFT = 1e4 * np.finfo(PETSc.RealType).eps
 
 
-class EntityJacobi:
+class _Context:
+    """Frees its inner preconditioner with the outer one, which petsc4py under MPI would not."""
+
+    _inner: Any = None
+
+    def destroy(self, pc: PETSc.PC) -> None:
+        if self._inner is not None:
+            self._inner.destroy()
+
+    def apply(self, pc: PETSc.PC, b: PETSc.Vec, x: PETSc.Vec) -> None:
+        self._inner.apply(b, x)
+
+
+class EntityJacobi(_Context):
     """Block Jacobi with a block for each vertex, edge and cell.
 
     In a distorted cell the DOFs of a vertex are strongly coupled, which point Jacobi ignores.
@@ -31,16 +45,14 @@ class EntityJacobi:
     def setUp(self, pc: PETSc.PC) -> None:
         matrix = pc.getOperators()[1]
         matrix.setVariableBlockSizes(self._sizes)
-        self._blocks = PETSc.PC().create(pc.comm)
-        self._blocks.setType("vpbjacobi")
-        self._blocks.setOperators(matrix)
-        self._blocks.setUp()
-
-    def apply(self, pc: PETSc.PC, b: PETSc.Vec, x: PETSc.Vec) -> None:
-        self._blocks.apply(b, x)
+        self.destroy(pc)
+        self._inner = PETSc.PC().create(pc.comm)
+        self._inner.setType("vpbjacobi")
+        self._inner.setOperators(matrix)
+        self._inner.setUp()
 
 
-class ShiftedFactor:
+class ShiftedFactor(_Context):
     """A direct solver for the coarsest splines, which need not be independent on the plate."""
 
     def setUp(self, pc: PETSc.PC) -> None:
@@ -48,12 +60,10 @@ class ShiftedFactor:
         diagonal = shifted.getDiagonal()
         diagonal.array[:] = np.where(diagonal.array == 0, 1, diagonal.array * (1 + _SHIFT))
         shifted.setDiagonal(diagonal)
-        self._factor = PETSc.PC().create(pc.comm)
-        self._factor.setOperators(shifted)
-        self._factor.setOptionsPrefix(prefix := f"{pc.getOptionsPrefix()}shifted_")
+        self.destroy(pc)
+        self._inner = PETSc.PC().create(pc.comm)
+        self._inner.setOperators(shifted)
+        self._inner.setOptionsPrefix(prefix := f"{pc.getOptionsPrefix()}shifted_")
         with options_in_force(prefix, direct_options(shifted.size[0], is_symmetric=False), {}):
-            self._factor.setFromOptions()
-            self._factor.setUp()
-
-    def apply(self, pc: PETSc.PC, b: PETSc.Vec, x: PETSc.Vec) -> None:
-        self._factor.apply(b, x)
+            self._inner.setFromOptions()
+            self._inner.setUp()

@@ -1,0 +1,47 @@
+"""The checks of a mesh that a solver repeats whenever the mesh has moved."""
+
+import numpy as np
+
+import ufl
+from dolfinx import fem, mesh
+
+from .._elements.composite import has_plate, plate_parts
+from .._parallel import any_rank, errors_shared
+from .checks import check_mesh
+from .seams import check_glue, warn_of_seams
+
+
+class Guard:
+    """Watches the meshes of a form that has just been compiled.
+
+    Attributes:
+        moves: How often they were found to have moved.
+    """
+
+    def __init__(self, a: ufl.Form, V: fem.FunctionSpace):
+        domains = {*a.ufl_domains(), V.mesh.ufl_domain()}
+        self._V, self._geometries = V, [domain.ufl_cargo().geometry for domain in domains]
+        self._positions, self.moves = [g.x.copy() for g in self._geometries], 0
+        self._is_new = has_plate(V.ufl_element())
+
+    def check(self) -> None:
+        """Raise ValueError if the plate's mesh is no longer sound. Collective."""
+        V, positions = self._V, [geometry.x for geometry in self._geometries]
+        is_same = np.array(all(map(np.array_equal, positions, self._positions)))
+        if any_rank(V.mesh.comm, ~is_same):
+            if has_plate(V.ufl_element()):
+                check_space(V.mesh, V.ufl_element())
+            self._positions, self.moves = [x.copy() for x in positions], self.moves + 1
+        if self._is_new:
+            self._is_new = False
+            warn_of_seams(V.mesh)
+
+
+def check_space(msh: mesh.Mesh, element: ufl.AbstractFiniteElement) -> None:
+    """Raise ValueError unless an element with plate parts can be right on a mesh. Collective."""
+    with errors_shared(msh.comm):
+        check_mesh(msh)
+    dofs = [dof for plate in plate_parts(element) for dof in plate.definition.dofs]
+    check_glue(
+        msh, has_oriented_dofs=any(f.entity[0] == 1 and (f.directions or f.is_odd) for f in dofs)
+    )

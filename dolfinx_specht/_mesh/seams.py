@@ -1,0 +1,109 @@
+"""Where a mesh's topology and its geometry disagree about which cells are neighbours."""
+
+import numpy as np
+
+import basix
+from dolfinx import geometry, la, mesh
+
+from .._elements.frame import TRIANGLE
+from .._parallel import errors_shared, sum_shared_entries
+from .._warning import warn
+from .cells import Cells, geometry_element, num_owned_cells, precision
+from .facets import Facets, boundary_facets, entities_of_owned_cells, global_indices
+from .pieces import pieces
+
+_REMEDY = "If the plate is whole there, join its surfaces in the mesher, as by gmsh's fragment"
+
+
+def warn_of_seams(msh: mesh.Mesh, *, is_all_supported: bool = False) -> None:
+    """Warn of boundaries that touch, unless they may well be a slit. Collective.
+
+    Args:
+        msh: The mesh.
+        is_all_supported: Whether a support is about to hold the whole boundary.
+    """
+    if msh.comm.allreduce(len(boundary_facets(msh))) == 0:
+        return
+    facets, is_split = Facets(msh, None), pieces(msh)[0] > 1
+    x, is_hanging = _touching(msh, facets)
+    if len(x) > 0 and (is_hanging.any() or is_split or is_all_supported):
+        kind = "nodes that do not match" if is_hanging.any() else "duplicate nodes"
+        effect = "gets a support under it" if is_all_supported else "carries no force across"
+        slit = "pass the facets to support" if is_all_supported else "ignore this warning"
+        warn(
+            f"The mesh has a seam of {kind}, as at {_text(x[is_hanging.argmax()])}. It counts as "
+            f"boundary, and so {effect}. {_REMEDY}. If it is a slit or a joint, {slit}."
+        )
+    elif is_split and msh.topology.dim > 1:
+        pairs = np.c_[
+            global_indices(msh, 0, facets.vertices).ravel(),
+            pieces(msh)[1][facets.cells].repeat(facets.vertices.shape[1]),
+        ]
+        vertices = np.unique(np.vstack(msh.comm.allgather(pairs)), axis=0)[:, 0]
+        if len(np.unique(vertices)) < len(vertices):
+            warn(
+                "Pieces of the mesh touch at single vertices, where the result does not converge. "
+                "Join them along edges, or separate them."
+            )
+
+
+def check_glue(msh: mesh.Mesh, *, has_oriented_dofs: bool) -> None:
+    """Raise ValueError unless the cells across a periodic seam agree on their DOFs. Collective."""
+    topology = msh.topology
+    if topology.dim != 2:
+        return
+    has_one_position = msh.geometry.index_map().size_global == topology.index_map(0).size_global
+    if geometry_element(msh).degree == 1 and has_one_position:
+        return
+    topology.create_connectivity(2, 1)
+    cells, edges = Cells(msh, np.arange(num_owned_cells(msh))), entities_of_owned_cells(msh, 1)
+    ends = global_indices(msh, 0, entities_of_owned_cells(msh, 0))[:, basix.topology(cells.type)[1]]
+    vectors = cells.edge_vectors * np.sign(np.diff(ends))
+    terms = np.dstack([vectors, np.sign(np.sign(vectors) @ [2, 1]), np.ones(edges.shape)])
+    totals = la.vector(topology.index_map(1), 4)
+    np.add.at(totals.array.reshape(-1, 4), edges, terms)
+    totals = sum_shared_entries(totals).reshape(-1, 4)[edges]
+    gaps, tolerance = np.abs(terms - totals / totals[..., 3:]), precision(msh)
+    with errors_shared(msh.comm):
+        if len(turned := cells.vertices[(gaps[..., :2] > tolerance).any(axis=(1, 2))]) > 0:
+            raise ValueError(
+                "The mesh is glued along edges that are not parallel, as near "
+                f"{_text(turned[0, 0])}. Slopes along x and y mean different things on the two "
+                "sides. Mesh the whole plate."
+            )
+        flipped = cells.vertices[(gaps[..., 2] > 0).any(axis=1)]
+        if has_oriented_dofs and cells.type == TRIANGLE and len(flipped) > 0:
+            raise ValueError(
+                f"The two sides of a periodic seam, as near {_text(flipped[0, 0])}, orient an edge "
+                "differently, because it is vertical only up to round-off. Make its x exactly "
+                "constant, as by msh.geometry.x[:] = msh.geometry.x.round(12)."
+            )
+
+
+def _touching(msh: mesh.Mesh, facets: Facets) -> tuple[np.ndarray, np.ndarray]:
+    """The midpoints of boundary facets that lie in other cells, and whether not at their own."""
+    dim, cell_type, tolerance = msh.topology.dim, msh.basix_cell(), precision(msh)
+    middles = basix.geometry(cell_type)[basix.topology(cell_type)[-2]].mean(axis=1)
+    own = Cells(msh, facets.cells).position(middles[facets.local, np.newaxis])[:, 0]
+    x = np.vstack(msh.comm.allgather(own))
+    sources = np.concatenate(msh.comm.allgather(global_indices(msh, dim, facets.cells)))
+    tree = geometry.bb_tree(msh, dim, padding=tolerance, entities=np.unique(facets.cells))
+    points, indices = np.zeros((2, 0), dtype=np.int32)
+    if len(own) > 0:
+        padded = np.pad(x, [(0, 0), (0, 3 - dim)]).astype(msh.geometry.x.dtype)
+        boxes = geometry.compute_collisions_points(tree, padded)
+        points, indices = np.repeat(np.arange(len(x)), np.diff(boxes.offsets)), boxes.array
+    is_other = global_indices(msh, dim, indices) != sources[points]
+    points, cells = points[is_other], Cells(msh, indices[is_other])
+    X = cells.unstraightened(cells.pull_back(x[points])[:, np.newaxis])[:, 0]
+    is_inside = cells.depth(X) >= -np.minimum(
+        tolerance, 1e-3 * cells.scale / cells.size ** (dim - 1)
+    )
+    is_hanging = np.abs(X[:, np.newaxis] - middles).max(axis=2).min(axis=1) > 1e-2
+    found = msh.comm.allgather((points[is_inside], is_hanging[is_inside]))
+    points, is_hanging = map(np.concatenate, zip(*found, strict=True))
+    return x[points], is_hanging
+
+
+def _text(point: np.ndarray) -> str:
+    return f"({', '.join(f'{coordinate:.6g}' for coordinate in point)})"

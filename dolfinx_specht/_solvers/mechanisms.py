@@ -1,0 +1,88 @@
+"""The rigid-body motions that nothing resists, of a plate or of any piece of its mesh."""
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+import numpy as np
+
+from .._elements.composite import has_plate
+from .._fields.dofs import cell_dofs, dof_vector
+from .._mechanics.rigid import all_rigid_motions
+from .._mesh.cells import Cells, bounding_box, precision
+from .._mesh.pieces import pieces
+from .system import System
+
+_EPSILON = np.finfo(PETSc.RealType).eps
+
+
+def count_rigid_motions(system: System) -> int:
+    """The number of independent ones. Collective."""
+    if not has_plate(system.V.ufl_element()) or not (motions := _allowed_motions(system)).shape[1]:
+        return 0
+    comm, scale = system.comm, system.scale()[:, np.newaxis]
+    motions = motions / np.sqrt(comm.allreduce(np.sum(np.abs(scale * motions) ** 2, axis=0)))
+    forces = np.column_stack([system.reduction.restrict(system.action(x)) for x in motions.T])
+    # A Gram matrix would square away the small singular values.
+    triangles = comm.allgather(np.linalg.qr(forces / scale, mode="r"))
+    _, sizes, combinations = np.linalg.svd(np.vstack(triangles))
+    sizes = np.pad(sizes, (0, len(combinations) - len(sizes)))
+    suspects = comm.bcast(combinations[sizes < 1e6 * _EPSILON]).conj() @ motions.T
+    if len(suspects) == 0:
+        return 0
+    # Only the form is exact enough to tell a soft foundation from none.
+    energies = comm.allreduce(suspects.conj() @ np.transpose([*map(system.action, suspects)]))
+    return comm.bcast(int(np.sum(np.linalg.svd(energies, compute_uv=False) < _EPSILON / 100)))
+
+
+def _allowed_motions(system: System) -> np.ndarray:
+    """As columns, those that the supports allow, up to the rounding of coordinates."""
+    V, count = system.V, len(system.is_free)
+    total, of_cells = pieces(V.mesh)
+    labels = np.zeros(count, dtype=int)
+    if total > 1:
+        marks = dof_vector(V)
+        marks.array[cell_dofs(V, np.arange(len(of_cells)))] = of_cells[:, np.newaxis]
+        labels = marks.array[:count].astype(int)
+
+    # Most pieces are plainly held: every motion moves their fixed DOFs by far more than round-off.
+    is_fixed = system.constraints.is_fixed[:count]
+    fixed = all_rigid_motions(V, only=is_fixed)
+    grams = np.zeros((total, fixed.shape[1], fixed.shape[1]))
+    np.add.at(grams, labels[is_fixed], fixed[:, :, np.newaxis] * fixed[:, np.newaxis])
+    squares = np.linalg.eigvalsh(system.comm.allreduce(grams))
+    loose = system.comm.bcast(np.flatnonzero(~(squares[:, 0] > 1e-6 * squares[:, -1])))
+    if len(loose) == 0:
+        return np.zeros((count, 0))
+    motions = all_rigid_motions(V)
+    return np.hstack(
+        [_allowed_on_piece(system, motions, labels == k, of_cells == k) for k in loose]
+    )
+
+
+def _allowed_on_piece(
+    system: System, motions: np.ndarray, has_dof: np.ndarray, has_cell: np.ndarray
+) -> np.ndarray:
+    msh, comm, reduction = system.V.mesh, system.comm, system.reduction
+    x = Cells(msh, np.flatnonzero(has_cell)).vertices.reshape(-1, dim := msh.topology.dim)
+    box = np.array([x.min(axis=0, initial=np.inf), -x.max(axis=0, initial=-np.inf)])
+    comm.Allreduce(MPI.IN_PLACE, box, op=MPI.MIN)
+    centre, extent, whole = (box[0] - box[1]) / 2, -box.sum(axis=0).min(), bounding_box(msh)
+    # About the piece's own centre, with deflections and slopes of order one on it.
+    change = np.diag(np.r_[1, np.ptp(whole, axis=0) / extent])
+    change[0, 1:] = (whole.mean(axis=0) - centre) / extent
+    motions = (
+        has_dof[:, np.newaxis] * motions @ np.kron(np.eye(motions.shape[1] // (dim + 1)), change)
+    )
+    units = np.where(motions[:, :: dim + 1].any(axis=1, keepdims=True), 1, extent)
+
+    misfits = units * (motions - np.column_stack([*map(reduction.expand, motions.T)]))
+    springs = np.column_stack([*map(reduction.spring_forces, motions.T)])
+    misfits = np.vstack(
+        [
+            misfits[~system.is_free],
+            springs[springs.any(axis=1)] / np.abs(springs).max(initial=1e-300),
+        ]
+    )
+    squares, combinations = np.linalg.eigh(comm.allreduce(misfits.conj().T @ misfits))
+    allowed = min(precision(msh) / extent, 1e-3) ** 2 * squares[-1]
+    return motions @ comm.bcast(combinations[:, squares <= allowed])

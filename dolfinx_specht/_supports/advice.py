@@ -1,0 +1,95 @@
+"""Warnings for problems that are posed as with Lagrange elements, and would come out wrong."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+import basix
+import ufl
+from dolfinx import fem
+
+from .._elements.frame import axes
+from .._elements.orders import argument_orders
+from .._fields.dofs import cell_dofs
+from .._fields.interpolation import plate_definition
+from .._fields.selection import dof_kind
+from .._mechanics.rigid import component_values, plate_components
+from .._mechanics.rigidity import Rigidity
+from .._mesh.cells import Cells, all_cells, batches
+from .._parallel import any_rank
+from .._warning import warn
+from .masks import fixed_mask
+from .support import Support
+
+WEAK = "weak_support"  # in an integral's metadata, to tell its terms from the plate's own
+_MOST_TENSION = 1.0  # N h^2 / D, at which Morley's deflection is off by a few per cent
+
+
+def review(a: ufl.Form, V: fem.FunctionSpace, bcs: Sequence[fem.DirichletBC]) -> None:
+    """Warn of what in a bilinear form and its conditions the elements cannot do. Collective."""
+    by_hand = [bc for bc in bcs if not isinstance(bc, Support)]
+    by_hand = [bc for bc in by_hand if V._cpp_object.contains(bc.function_space)]
+    for part in plate_components(V):
+        definition = plate_definition(part)
+        if by_hand and definition.order > 1:
+            _review_clamp(a, part, fixed_mask(V, by_hand))
+        if not definition.is_continuous and definition.complete_degree > 1 and definition.dim == 2:
+            _review_jumps(a, V, part)
+
+
+def review_bounds(V: fem.FunctionSpace, bounds: Sequence[np.ndarray]) -> None:
+    """Warn if a solver's bounds, on the owned DOFs, also limit derivatives. Collective."""
+    is_derivative = np.zeros(len(bounds[0]) + 1, dtype=bool)
+    for part in plate_components(V):
+        columns = [dof_kind(dof) != "" for dof in plate_definition(part).dofs]
+        is_derivative[part.dofmap.list[:, columns].clip(max=len(bounds[0]))] = True
+    if any_rank(V.mesh.comm, is_derivative[:-1] & (np.abs(bounds) < 1e30).any(axis=0)):
+        warn(
+            "The solver's bounds also limit the plate's slopes, which are DOFs too. To bound the "
+            "deflection, set them only at dolfinx_specht.locate_dofs(V), and to infinity "
+            "elsewhere."
+        )
+
+
+def _review_clamp(a: ufl.Form, part: fem.FunctionSpace, is_fixed: np.ndarray) -> None:
+    definition = plate_definition(part)
+    pure = [(axis, axis) for axis in axes(definition.cell)]
+    columns = [f.entity[0] == 0 and f.directions in pure for f in definition.dofs]
+    if not any(columns):
+        return
+    is_flat = is_fixed[cell_dofs(part, all_cells(part.mesh))[:, columns]].reshape(-1, len(pure))
+    if any_rank(part.mesh.comm, is_flat.all(axis=1)) and _highest(a.integrals_by_type("cell")) < 3:
+        warn(
+            "A hand-made condition fixes the second derivatives of this element too. That is more "
+            "than a clamp: it prescribes the edge moment, and the solution converges only slowly. "
+            "Use dolfinx_specht.clamped."
+        )
+
+
+def _review_jumps(a: ufl.Form, V: fem.FunctionSpace, part: fem.FunctionSpace) -> None:
+    on_edges = [
+        i for i in a.integrals() if "facet" in i.integral_type() and WEAK not in i.metadata()
+    ]
+    values, msh = component_values(V, part), V.mesh
+    trouble = "a beam along edges" if _highest(on_edges) > 1 else None
+    bending, tension = Rigidity(a, msh, values), Rigidity(a, msh, values, order=1)
+    if bending.is_known and tension.is_known:
+        centre, is_taut = basix.geometry(msh.basix_cell()).mean(axis=0), False
+        for batch in batches(len(indices := all_cells(msh))):
+            cells = Cells(msh, indices[batch])
+            X = np.broadcast_to(centre, (len(cells.indices), 2))
+            D, N = (np.abs(factors(cells, X)).max(axis=(1, 2)) for factors in (bending, tension))
+            is_taut |= bool(np.any(N * cells.size**2 > _MOST_TENSION * D))
+        if any_rank(msh.comm, np.array(is_taut)):
+            trouble = "in-plane forces that outweigh bending within a cell"
+    if trouble:
+        warn(
+            f"The deflection of the {part.ufl_element().name} element jumps between cells, so it "
+            f"cannot take {trouble}. Use the quadratic Specht element."
+        )
+
+
+def _highest(integrals: Any) -> int:
+    """The highest order in which an integral has both the test and the trial function."""
+    return max((min(max(k, default=0) for k in argument_orders(i)) for i in integrals), default=0)
