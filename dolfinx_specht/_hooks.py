@@ -42,9 +42,9 @@ _NO_OPERATORS = (
     "operator as a form."
 )
 _NO_OUTPUT = (
-    "DOLFINx cannot write or draw a function on a dolfinx_specht space. Use write_vtk, or "
-    "interpolate it to a Lagrange space first; one of the element's degree holds a continuous "
-    "polynomial element exactly."
+    "DOLFINx cannot write or draw a function on a dolfinx_specht space. Interpolate it to a "
+    "Lagrange space first; one of the element's degree holds a continuous polynomial element "
+    "exactly. Or use write_vtk."
 )
 
 

@@ -15,6 +15,7 @@ from .._fields.dofs import scalar_type
 from .._mesh.cells import Cells, all_cells
 from .._mesh.facets import boundary_facets
 from .._parallel import sum_over_ranks
+from .._supports.support import Support
 
 
 def patch_test(
@@ -47,7 +48,7 @@ def patch_test(
     boundary = fem.locate_dofs_topological(V, msh.topology.dim - 1, boundary_facets(msh))
     dtype = scalar_type(msh)
     data = fem.Function(V, dtype=dtype)
-    bc = fem.dirichletbc(data, boundary)
+    bc = Support(fem.dirichletbc(data, boundary), V, data, None)  # which need not warn
     if msh.comm.allreduce(bc.dof_indices()[1]) == V.dofmap.index_map.size_global:
         raise ValueError("The mesh has no DOF inside, so any element would pass. Use a finer one.")
 

@@ -29,6 +29,10 @@ _ACCEPTABLE_FLOOR = 1e-6
 _LARGEST_GROWTH = 1e6
 
 
+class _Mechanism(ValueError, RuntimeError):
+    """Bad supports, and also a solver's failure: programs may catch it as either."""
+
+
 class PlateProblem:
     """The linear problem a(w, v) = L(v), like ``LinearProblem`` with defaults for plates.
 
@@ -137,7 +141,7 @@ class PlateProblem:
         if system.assemble(self.bcs) or not self._is_ready:
             self._is_ready = False
             if count_rigid_motions(system) > 0:
-                raise ValueError(RIGID)
+                raise _Mechanism(RIGID)
             self._linear.matrix_changed()
             self._is_ready = True
 

@@ -94,6 +94,7 @@ def test_every_family_is_tested():
     assert {case.family for case in ELEMENTS.values()} == set(specht.families())
 
 
+@pytest.mark.filterwarnings("ignore:Third derivatives")
 @every_element
 @a_few
 @given(data=st.data())

@@ -61,6 +61,7 @@ def test_composite_and_rational_functions_in_one_integral(msh):
     assert_close(integrate(specht.bending_form(f, g, nu=0)), integrate(laplacians), 1e-10)
 
 
+@pytest.mark.filterwarnings("ignore:Third derivatives")
 def test_what_rational_elements_refuse(msh):
     V = space(msh, "singular")
     with pytest.raises(ValueError, match="unbounded at the vertices"):
