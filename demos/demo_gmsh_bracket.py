@@ -3,8 +3,8 @@
 # An aluminium plate is clamped at two bolt holes, rests on a slanted ledge and carries a pressure
 # and a point load; a third hole and the other edges are free. This demo shows how to
 #
-# - take an unstructured mesh with tagged edges from gmsh,
-# - mix supports by tag,
+# - take an unstructured mesh with curved holes and named edges from gmsh,
+# - mix supports,
 # - write the results for ParaView.
 #
 # All quantities are in SI units.
@@ -19,14 +19,13 @@ from studies import solve
 
 import dolfinx_specht as specht
 import ufl
-from dolfinx import fem, io
+from dolfinx import fem
 
 comm = MPI.COMM_WORLD
-BOLTS, LEDGE = 1, 2
 corners = [(0, 0), (0.5, 0), (0.4, 0.3), (0, 0.3)]
 # -
 
-# Rank 0 meshes the plate. Second-order cells follow the holes, and `gdim=2` makes the mesh plane.
+# Rank 0 meshes the plate. Second-order cells follow the holes.
 
 # +
 gmsh.initialize()
@@ -38,28 +37,28 @@ if comm.rank == 0:
     bolts = [cad.addCircle(0.05, y, 0, 0.015) for y in (0.06, 0.24)]
     opening = cad.addCircle(0.2, 0.15, 0, 0.06)
     loops = [cad.addCurveLoop(curves) for curves in (sides, bolts[:1], bolts[1:], [opening])]
-    surface = cad.addPlaneSurface(loops)
+    cad.addPlaneSurface(loops)
     cad.synchronize()
-    gmsh.model.addPhysicalGroup(2, [surface], 1)
-    gmsh.model.addPhysicalGroup(1, bolts, BOLTS)
-    gmsh.model.addPhysicalGroup(1, [sides[1]], LEDGE)
+    gmsh.model.addPhysicalGroup(1, bolts, name="bolts")
+    gmsh.model.addPhysicalGroup(1, [sides[1]], name="ledge")
     gmsh.option.setNumber("Mesh.MeshSizeMax", 0.008)
     gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", 24)
     gmsh.model.mesh.generate(2)
     gmsh.model.mesh.setOrder(2)
-data = io.gmsh.model_to_mesh(gmsh.model, comm, rank=0, gdim=2)
+data = specht.read_mesh(gmsh.model)
 gmsh.finalize()
-msh, tags = data.mesh, data.facet_tags
 # -
 
 # +
-V = fem.functionspace(msh, specht.element("quadratic Specht"))
+V = fem.functionspace(data.mesh, specht.element("quadratic Specht"))
 u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
 material = {"D": specht.flexural_rigidity(E=70e9, thickness=0.006, nu=0.33), "nu": 0.33}
 
 a = specht.bending_form(u, v, **material)
 L = ufl.inner(2e3, v) * ufl.dx + specht.point_load(v, [(0.32, 0.15)], [300.0])
-w = solve(a, L, specht.clamped(V, tags.find(BOLTS)), specht.simply_supported(V, tags.find(LEDGE)))
+w = solve(
+    a, L, specht.clamped(V, data.find("bolts")), specht.simply_supported(V, data.find("ledge"))
+)
 
 (under_load,) = specht.evaluate(w, [(0.32, 0.15)])
 on_ledge = specht.evaluate(w, np.linspace(corners[1], corners[2], 50))

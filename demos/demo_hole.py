@@ -13,7 +13,7 @@ import gmsh
 
 import dolfinx_specht as specht
 import ufl
-from dolfinx import fem, io
+from dolfinx import fem
 
 comm = MPI.COMM_WORLD
 NU, HALF_WIDTH = 0.3, 50  # in radii of the hole
@@ -28,13 +28,12 @@ gmsh.option.setNumber("General.Terminal", 0)
 if comm.rank == 0:
     cad = gmsh.model.occ
     square = cad.addRectangle(-HALF_WIDTH, -HALF_WIDTH, 0, 2 * HALF_WIDTH, 2 * HALF_WIDTH)
-    (plate,), _ = cad.cut([(2, square)], [(2, cad.addDisk(0, 0, 0, 1, 1))])
+    cad.cut([(2, square)], [(2, cad.addDisk(0, 0, 0, 1, 1))])
     cad.synchronize()
-    gmsh.model.addPhysicalGroup(2, [plate[1]], 1)
     gmsh.model.mesh.setSizeCallback(lambda dim, tag, x, y, z, size: 0.4 * abs(x + 1j * y))
     gmsh.model.mesh.generate(2)
     gmsh.model.mesh.setOrder(3)
-msh = io.gmsh.model_to_mesh(gmsh.model, comm, rank=0, gdim=2).mesh
+msh = specht.read_mesh(gmsh.model).mesh
 gmsh.finalize()
 # -
 

@@ -27,6 +27,7 @@ from ._mechanics.enrichment import enrich, enriched_load
 from ._mechanics.forms import bending_form, moments, shear_forces, trunc_form
 from ._mechanics.loads import point_load
 from ._mechanics.material import flexural_rigidity, orthotropic_rigidity
+from ._mesh.reading.reader import read_mesh
 from ._mesh.refinement import refine
 from ._output.plotting import plot
 from ._output.vtk import write_vtk
@@ -67,6 +68,7 @@ __all__ = [
     "principal_moments",
     "quadrature_rule",
     "reactions",
+    "read_mesh",
     "recover",
     "refine",
     "shear_forces",

@@ -18,7 +18,7 @@ from dolfinx import fem, io, plot
 
 from ._compiler.jets import is_curved, require_curvable
 from ._compiler.jit import prepare_expression, prepare_form
-from ._compiler.swap import plate_domains
+from ._compiler.swap import plate_cells, plate_domains
 from ._elements.composite import has_plate, unmixed_parts
 from ._elements.definition import Definition
 from ._elements.spaces import barycentric
@@ -59,6 +59,7 @@ def install(supports: Any) -> None:
     for name in ("refine", "uniform_refine"):
         _hook(dolfinx.mesh, name, _refine)
     _hook(fem.function, "finiteelement", _finiteelement)
+    _hook(fem, "functionspace", _functionspace)
     _hook(fem.FunctionSpace, "__init__", _init_space)
     _hook(fem.Function, "eval", _eval)
     _hook(fem.Function, "interpolate", _interpolate)
@@ -130,7 +131,7 @@ def _ffcx_jit(
             for domain in domains:
                 check_domain(domain)
                 if domain.ufl_cargo() is not None:
-                    check_mesh(mesh_of(ufl.SpatialCoordinate(domain)))
+                    check_mesh(mesh_of(ufl.SpatialCoordinate(domain)), plate_cells(source))
             if isinstance(source, ufl.Form) and comm.size > 1:
                 check_ghosts(source)
         if isinstance(source, ufl.Form):
@@ -211,6 +212,17 @@ class _LayoutOnly:
 def _basix_element(stock: Stock, self: Any) -> Any:
     element = stock(self)
     return element if definition_by_hash(element.hash()) is None else _LayoutOnly(element)
+
+
+def _functionspace(stock: Stock, mesh: Any, element: Any, *args: Any, **kwargs: Any) -> Any:
+    if has_plate(element) and element.cell != mesh.ufl_cell():
+        check_domain(mesh.ufl_domain())
+        raise ValueError(
+            f"Non-matching cell shapes: the element is for {element.cell.cellname}s, and the mesh "
+            f"has {mesh.ufl_cell().cellname}s. On quadrilaterals use dolfinx_specht.element("
+            "'Fraeijs de Veubeke-Sander'), or let dolfinx_specht.read_mesh split them."
+        )
+    return stock(mesh, element, *args, **kwargs)
 
 
 def _init_space(stock: Stock, self: Any, mesh: Any, element: Any, cppV: Any) -> None:

@@ -17,7 +17,7 @@ def errors_shared(comm: MPI.Comm) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        kinds = (ValueError, TypeError, NotImplementedError, ImportError)
+        kinds = (ValueError, TypeError, NotImplementedError, ImportError, FileNotFoundError)
         kind = next((kind for kind in kinds if isinstance(error, kind)), RuntimeError)
         comm.allgather((kind, f"{error} (on rank {comm.rank})"))
         raise

@@ -30,6 +30,7 @@ class Case:
     slope_jump_degree: int = 0  # the jump is orthogonal to polynomials of this degree
     reference: str | None = None  # key in reference_square.json
     cell: str = "triangle"
+    is_general: bool = False  # takes any convex quadrilateral
     parameters: dict = field(default_factory=dict)
     span: Callable | None = None  # for PhysicalBasis
 
@@ -110,6 +111,16 @@ def birkhoff_mansfield(lam, _):
     return cubic_traces(lam) + [lam[j] ** 2 * lam[i] / (lam[i] + lam[j]) for i, j, _ in CYCLES]
 
 
+def on_diagonals(points, vertices):
+    """The cubics, and the linear multiples of the squared distances beyond the diagonals."""
+    z, corners = (x @ [1, 1j] - vertices.mean(axis=0) @ [1, 1j] for x in (points, vertices))
+    xi = z / np.abs(corners).max()
+    beyond = [((z - corners[a]) / (corners[3 - a] - corners[a])).imag.clip(min=0) for a in (0, 1)]
+    return complete([xi.real, xi.imag], 3) + [
+        d**2 * p for d in beyond for p in complete([xi.real, xi.imag], 1)
+    ]
+
+
 def on_box(keeps):
     def functions(points, vertices):
         xi = (points - vertices.mean(axis=0)) / np.ptp(vertices, axis=0)
@@ -182,6 +193,10 @@ ELEMENTS = {
                  cell="interval"),
     "Bogner": Case("Bogner-Fox-Schmit", on_box(lambda powers: max(powers) < 4), 3, SECOND, 1,
                    (*JETS, "xy"), cell="quadrilateral"),
+    "Sander": Case("Fraeijs de Veubeke-Sander", on_diagonals, 3, SECOND, 1, **SLOPES,
+                   cell="quadrilateral", is_general=True),
+    "Sander-12": Case("reduced Fraeijs de Veubeke-Sander", on_diagonals, 2, FIRST, 1, constraint=1,
+                      cell="quadrilateral", is_general=True),
     "Adini": _adini("quadrilateral", 2, JETS, FIRST),
     "Adini-1": _adini("quadrilateral", 1, ("",), None),
     "Adini-3": _adini("quadrilateral", 3, TWO_JETS, FIRST),

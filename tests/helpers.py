@@ -109,6 +109,18 @@ def uneven_mesh(cell, n, **options):
     return make_mesh(*box_grid(coordinates), cell=cell, **options)
 
 
+def distorted_grid(n):
+    """Convex quadrilaterals on the unit square, each with its axes permuted and reflected."""
+    return uneven_grid(n)[0][:, ::-1].copy(), box_grid([range(n + 1)] * 2)[1]
+
+
+def mesh_for(case, n, **options):
+    """The most uneven unit box that an element takes."""
+    if case.is_general:
+        return make_mesh(*distorted_grid(n), cell="quadrilateral", **options)
+    return uneven_mesh(case.cell, n, **options)
+
+
 def union_jack(n):
     """Equal right triangles whose diagonals alternate, so that their edges have four directions."""
     return mesh.create_unit_square(COMM, n, n, diagonal=mesh.DiagonalType.right_left)

@@ -11,7 +11,8 @@ from typing import Any
 from ffcx.codegeneration import C
 
 from . import tables
-from .parent_kernel import parent_kernel_body
+from .parent_kernel import filler, parent_kernel_body
+from .triangle_tables import curved_test
 from .wrapper import Wrapper, signature
 
 Code = tuple[str, str]  # header and implementation
@@ -33,9 +34,9 @@ def _integral(ir: Any, domain: Any, options: dict[str, Any]) -> Code:
         f"parent_{name}", options["specht_arguments"], diagonal=options["specht_diagonal"]
     )
     parent = _function(
-        f"parent_{name}", parent_kernel_body(ir, domain, options, options["specht_curved"]), options
+        f"parent_{name}", parent_kernel_body(ir, domain, options, options["specht_fills"]), options
     )
-    if options["specht_curved"] and ir.expression.integral_type == "cell":
+    if options["specht_straight"] and ir.expression.integral_type == "cell":
         # The form's code will choose between this kernel and a straight one.
         options["specht_straight"].curved[ir.expression.name] = ir
         parent = parent.replace(f"parent_{name}(", f"curved_{name}(", 1)
@@ -56,9 +57,9 @@ def _expression(ir: Any, options: dict[str, Any]) -> Code:
         copies=len(rule.points) * prod(ir.expression.shape),
     )
     header, stock = C.expression.generator(ir, options)
-    if options["specht_curved"]:
+    if options["specht_fills"]:
         start = stock.index("{", stock.index(f"void tabulate_tensor_{name}(")) + 1
-        stock = stock[:start] + tables.Filler(ir.expression, (cell, rule), options)(stock[start:])
+        stock = stock[:start] + filler(ir.expression, (cell, rule), options)(stock[start:])
     return header, _replace_kernel(stock, name, f"parent_{name}", body, scalar_type)
 
 
@@ -66,14 +67,14 @@ def _form(ir: Any, options: dict[str, Any]) -> Code:
     header, code = C.form.generator(
         ir._replace(rank=1) if options["specht_diagonal"] else ir, options
     )
-    if not options["specht_curved"]:
+    if not options["specht_straight"]:
         return header, code
     kernels, geometry = options["specht_straight"], options["specht_geometry"].basix_element
     bodies = kernels.bodies(ir, options)
     for name in kernels.curved:
         body = f"curved_{name}_triangle({ARGUMENTS});"
         if name in bodies:
-            test = tables.curved_test(geometry, options["scalar_type"])
+            test = curved_test(geometry, options["scalar_type"])
             body = f"if ({test})\n  {body}\nelse\n{{\n{bodies[name]}\n}}"
         code += _function(f"parent_{name}_triangle", body, options)
     return header, code
@@ -81,7 +82,7 @@ def _form(ir: Any, options: dict[str, Any]) -> Code:
 
 def _file(options: dict[str, Any]) -> tuple[Code, Code]:
     (header, start), end = C.file.generator(options)
-    helpers = tables.helpers(options["scalar_type"]) if options["specht_curved"] else ""
+    helpers = tables.helpers(options) if options["specht_fills"] else ""
     return (header, start + _ALLOW_UNUSED + helpers), end
 
 

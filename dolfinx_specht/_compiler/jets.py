@@ -1,4 +1,4 @@
-"""Replace the derivatives of plate functions on curved meshes by components of jet elements."""
+"""Replace the derivatives of plate functions by components of jet elements."""
 
 from math import prod
 from typing import Any
@@ -9,7 +9,7 @@ import basix.ufl
 import ufl
 import ufl.classes as nodes
 from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives
-from ufl.algorithms.analysis import extract_type
+from ufl.algorithms.analysis import extract_elements, extract_type
 from ufl.corealg.map_dag import map_expr_dag
 from ufl.corealg.multifunction import MultiFunction
 
@@ -37,13 +37,18 @@ def require_curvable(element: Any) -> None:
             )
 
 
-def with_curved_degree(integral: ufl.Integral, straight: ufl.Integral) -> ufl.Integral:
-    """An integral with a quadrature degree for curved cells, unless it has one."""
-    if integral.metadata().get("quadrature_degree", -1) >= 0:
+def with_degree(integral: ufl.Integral, straight: ufl.Integral) -> ufl.Integral:
+    """An integral with a quadrature degree that suits its cells, unless it has one."""
+    has_points = any(element.has_custom_quadrature for element in extract_elements(integral))
+    if has_points or integral.metadata().get("quadrature_degree", -1) >= 0:
         return integral
-    degree = estimate_total_polynomial_degree(expand_derivatives(straight.integrand()))
-    bend = integral.ufl_domain().ufl_coordinate_element().embedded_superdegree - 1
-    degree += min(degree * bend, _MOST_EXTRA_DEGREE) + 2 * bend
+    if is_curved(domain := integral.ufl_domain()):
+        degree = estimate_total_polynomial_degree(expand_derivatives(straight.integrand()))
+        bend = domain.ufl_coordinate_element().embedded_superdegree - 1
+        degree += min(degree * bend, _MOST_EXTRA_DEGREE) + 2 * bend
+    else:
+        stand_in = map_expr_dag(_OnPieces(), expand_derivatives(integral.integrand()))
+        degree = estimate_total_polynomial_degree(stand_in)
     return integral.reconstruct(metadata=integral.metadata() | {"quadrature_degree": degree})
 
 
@@ -75,6 +80,27 @@ def jet_element(element: Any, order: int) -> Any:
     if element.is_mixed:
         return basix.ufl.mixed_element([jet_element(e, order) for e in element.sub_elements])
     return JetElement(with_parents(element), order)
+
+
+class _OnPieces(MultiFunction):
+    """Gives each function on quadrilaterals the degree that it has, or nearly, in x and y."""
+
+    expr = MultiFunction.reuse_if_untouched
+
+    def grad(self, o: Any) -> Any:
+        f, order = peeled(o)
+        if not isinstance(f, nodes.FormArgument):
+            return o
+        degree = max(
+            p.embedded_superdegree - order if has_plate(p) else 2 * p.embedded_superdegree
+            for p in unmixed_parts(f.ufl_element())
+        )
+        element = basix.ufl.element(
+            "DG", "quadrilateral", max(degree, 0), shape=o.ufl_shape or None
+        )
+        return ufl.Coefficient(ufl.FunctionSpace(f.ufl_function_space().ufl_domain(), element))
+
+    form_argument = grad
 
 
 class _Swap(MultiFunction):

@@ -9,13 +9,13 @@ import numpy as np
 
 import ffcx
 import ufl
-from ufl.algorithms.analysis import extract_arguments, has_type
+from ufl.algorithms.analysis import extract_arguments, extract_elements, has_type
 
 from . import backend
-from .jets import is_curved, with_curved_degree, with_jets
+from .jets import is_curved, with_degree, with_jets
 from .rules import warn_of_poor_rules, with_adapted_rules
 from .straight import StraightKernels
-from .swap import plate_domains, swap_to_parents
+from .swap import plate_cells, plate_domains, swap_to_parents
 from .tables import rule_digest
 
 # By default FFCx rounds basis values within 1e-6 of 0 or 1, an error that derivatives magnify.
@@ -33,10 +33,11 @@ def prepare_form(form: ufl.Form, options: dict[str, Any] | None) -> tuple[ufl.Fo
     warn_of_poor_rules(form)
     domains = plate_domains(form)
     swapped = swap_to_parents(with_adapted_rules(form), domains)
-    options = _backend_options(swapped.arguments(), domains, options)
-    if options["specht_curved"]:
-        options["specht_straight"] = StraightKernels(swapped)
-        swapped, options["specht_split_rules"] = _on_curved_cells(form, domains)
+    options = _backend_options(swapped.arguments(), form, options)
+    if options["specht_fills"]:
+        if any(map(is_curved, domains)):
+            options["specht_straight"] = StraightKernels(swapped)
+        swapped, options["specht_moving_rules"] = _on_jets(form, domains)
     # The diagonal of T' A T needs the whole of A.
     options["specht_diagonal"] = options["part"] == "diagonal" and len(form.arguments()) == 2
     if options["specht_diagonal"]:
@@ -45,37 +46,38 @@ def prepare_form(form: ufl.Form, options: dict[str, Any] | None) -> tuple[ufl.Fo
     return swapped, options
 
 
-def _on_curved_cells(form: ufl.Form, domains: set[ufl.Mesh]) -> tuple[ufl.Form, tuple[str, ...]]:
+def _on_jets(form: ufl.Form, domains: set[ufl.Mesh]) -> tuple[ufl.Form, list[tuple[str, bool]]]:
     """The form on jet elements, and the rules in it that follow a composite element's pieces."""
-    integrals, split_rules = [], set()
+    integrals, moving = [], {}
     for integral in form.integrals():
         for straight in swap_to_parents(ufl.Form([integral]), domains).integrals():
-            integral = with_curved_degree(integral, straight)
+            integral = with_degree(integral, straight)
         (adapted,) = with_adapted_rules(ufl.Form([integral])).integrals()
         if adapted is not integral:
-            split_rules.add(rule_digest(adapted.metadata()["quadrature_points"]))
+            moving[rule_digest(adapted.metadata()["quadrature_points"])] = True
+        elif integral.metadata().get("follows_diagonals"):
+            element = next(e for e in extract_elements(integral) if e.has_custom_quadrature)
+            moving[rule_digest(element.custom_quadrature()[0])] = False
         integrals.append(adapted)
     integrands = with_jets([integral.integrand() for integral in integrals])
     pairs = zip(integrals, integrands, strict=True)
-    return ufl.Form([i.reconstruct(integrand=new) for i, new in pairs]), tuple(sorted(split_rules))
+    return ufl.Form([i.reconstruct(integrand=new) for i, new in pairs]), sorted(moving.items())
 
 
 def prepare_expression(
     expr: Any, points: np.ndarray, options: dict[str, Any] | None
 ) -> tuple[tuple[Any, np.ndarray], dict[str, Any]]:
     """The expression on the parent elements, and the FFCx options that wrap its kernel."""
-    swapped = swap_to_parents(expr, domains := plate_domains(expr))
-    options = _backend_options(extract_arguments(swapped), domains, options)
-    if options["specht_curved"]:
+    swapped = swap_to_parents(expr, plate_domains(expr))
+    options = _backend_options(extract_arguments(swapped), expr, options)
+    if options["specht_fills"]:
         (swapped,) = with_jets([expr])
     # FFCx keys its cache on repr(points), which drops digits and, for long arrays, points.
     options["specht_points"] = hashlib.sha256(points.tobytes()).hexdigest()
     return (swapped, points), options
 
 
-def _backend_options(
-    arguments: Any, domains: set[ufl.Mesh], given: dict[str, Any] | None
-) -> dict[str, Any]:
+def _backend_options(arguments: Any, source: Any, given: dict[str, Any] | None) -> dict[str, Any]:
     options = ffcx.get_options(given)
     if options["language"] != "C":
         raise NotImplementedError(
@@ -84,13 +86,20 @@ def _backend_options(
     for name, tolerance in _TABLE_TOLERANCES.items():
         if options[name] == ffcx.options.FFCX_DEFAULT_OPTIONS[name][1]:
             options[name] = tolerance
+    domains, kinds = plate_domains(source), plate_cells(source)
+    if kinds >= {"box", "quadrilateral"}:
+        raise ValueError(
+            "An element for rectangles cannot share a form with a Fraeijs de Veubeke-Sander "
+            "element. Use one kind, or interpolate one to a Lagrange space."
+        )
     if len({domain.ufl_coordinate_element().basix_hash() for domain in domains}) > 1:
         raise ValueError("The plate functions of one form need meshes of one cell type and degree.")
     domain = next(iter(domains))
     return options | {
         "specht_geometry": domain.ufl_coordinate_element(),
-        "specht_curved": is_curved(domain),
-        "specht_split_rules": (),
+        "specht_fills": is_curved(domain) or "quadrilateral" in kinds,
+        "specht_straight": None,
+        "specht_moving_rules": [],
         "language": backend.__name__,
         "specht_arguments": tuple(argument.ufl_element() for argument in arguments),
         "specht_generator": _generator_digest(),

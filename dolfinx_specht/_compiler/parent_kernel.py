@@ -14,13 +14,13 @@ from ffcx.codegeneration.C import Formatter
 from ffcx.codegeneration.integral_generator import IntegralGenerator
 
 from .._elements.ufl_elements import ParentElement
+from .quadrilateral_tables import QuadrilateralFiller
 from .tables import Filler
+from .triangle_tables import TriangleFiller
 
 
-def parent_kernel_body(
-    ir: Any, domain: Any, options: dict[str, Any], is_curved: bool = False
-) -> str:
-    """C statements that add the integral to A."""
+def parent_kernel_body(ir: Any, domain: Any, options: dict[str, Any], fills: bool = False) -> str:
+    """C statements that add the integral to A, with static tables unless it ``fills`` them."""
     rules = [rule for cell, rule in ir.expression.integrand if cell == domain]
     if len({rule.id() for rule in rules}) < len(rules):
         raise ValueError(
@@ -29,11 +29,17 @@ def parent_kernel_body(
         )
     # One scope for each rule: within a scope, FFCx reuses the values that it computed for a
     # one-point rule at the points of all later rules.
-    bodies = [_rule_body(ir, domain, rule, options, is_curved) for rule in rules]
+    bodies = [_rule_body(ir, domain, rule, options, fills) for rule in rules]
     return "\n".join(f"{{\n{body}\n}}" for body in bodies)
 
 
-def _rule_body(ir: Any, cell: Any, rule: Any, options: dict[str, Any], is_curved: bool) -> str:
+def filler(ir: Any, key: tuple[Any, Any], options: dict[str, Any]) -> Filler:
+    """What replaces the static tables in the code of one quadrature rule."""
+    is_triangle = options["specht_geometry"].cell.cellname == "triangle"
+    return (TriangleFiller if is_triangle else QuadrilateralFiller)(ir, key, options)
+
+
+def _rule_body(ir: Any, cell: Any, rule: Any, options: dict[str, Any], fills: bool) -> str:
     integrand = ir.expression.integrand[cell, rule]
     is_cell_matrix = ir.expression.integral_type == "cell" and ir.rank == 2
     constant: dict[Any, list] = defaultdict(list)
@@ -42,7 +48,7 @@ def _rule_body(ir: Any, cell: Any, rule: Any, options: dict[str, Any], is_curved
         for block in blocks:
             group = (
                 constant
-                if is_cell_matrix and not is_curved and block.all_factors_piecewise
+                if is_cell_matrix and not fills and block.all_factors_piecewise
                 else varying
             )
             group[dofs].append(block)
@@ -52,8 +58,8 @@ def _rule_body(ir: Any, cell: Any, rule: Any, options: dict[str, Any], is_curved
     generator = IntegralGenerator(ir, FFCXBackend(ir, options))
     as_c = Formatter(options["scalar_type"])
     code = [as_c(generator.generate(cell))]
-    if is_curved:
-        return Filler(ir.expression, (cell, rule), options)(code[0])
+    if fills:
+        return filler(ir.expression, (cell, rule), options)(code[0])
 
     for dofs, blocks in constant.items():
         nodes = integrand["factorization"].nodes

@@ -10,10 +10,12 @@ from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives,
 
 from .._elements.composite import has_plate, plate_parts
 from .._elements.orders import derivatives_in
-from .._elements.parts import plate_elements
+from .._elements.parts import cell_kinds, plate_elements
 from .._elements.quadrature import Regularity, cell_rule
 from .._elements.spaces import Space
 from .._warning import warn
+
+_NO_FIXED_POINTS = "Its points must follow each cell's diagonals: put the data in a DG space."
 
 
 def with_adapted_rules(form: ufl.Form) -> ufl.Form:
@@ -33,12 +35,15 @@ def quadrature_rule(element: Any, degree: int) -> tuple[np.ndarray, np.ndarray]:
     )
     if not spaces or not isinstance(degree, int | np.integer) or degree < 0:
         raise ValueError("quadrature_rule takes a dolfinx_specht element and a degree from 0 on.")
+    if "quadrilateral" in cell_kinds([element]):
+        raise ValueError(f"No fixed rule suits this element. {_NO_FIXED_POINTS}")
     return cell_rule(spaces[0].cell, max(space.regularity for space in spaces), int(degree))
 
 
 def warn_of_poor_rules(form: ufl.Form) -> None:
     """Warn if a rule that the user chose fails the patch test, so that nothing converges."""
-    for integral in with_adapted_rules(form).integrals_by_type("cell"):
+    for given in form.integrals_by_type("cell"):
+        integral = _adapted(given)
         if "density" in integral.metadata() or (rule := _chosen_rule(integral)) is None:
             continue
         tests = [
@@ -47,7 +52,11 @@ def warn_of_poor_rules(form: ufl.Form) -> None:
             if k == 2 and isinstance(f, ufl.Argument)
         ]
         for plate in {plate for f in tests for plate in plate_elements(f)}:
-            if not _integrates_curvatures(space := plate.definition.space, *rule):
+            if integral is given and "quadrilateral" in cell_kinds([plate]):
+                warn(
+                    f"The {plate.name} element will not converge with this rule. {_NO_FIXED_POINTS}"
+                )
+            elif not _integrates_curvatures(space := plate.definition.space, *rule):
                 warn(
                     f"This quadrature rule does not integrate the curvatures of the {plate.name} "
                     "element, so the solution will not converge. Leave the degree to UFL, or for a "

@@ -11,6 +11,7 @@ from ufl.algorithms.map_integrands import map_integrand_dags
 from ufl.corealg.multifunction import MultiFunction
 
 from .._elements.composite import has_plate, with_parents
+from .._elements.parts import cell_kinds
 from .affine import AffineMesh
 
 
@@ -62,8 +63,13 @@ def plate_functions(ufl_object: Any) -> list[ufl.classes.FormArgument]:
     return [f for f in functions if has_plate(f.ufl_element())]
 
 
+def plate_cells(ufl_object: Any) -> set[str]:
+    """What those need their cells to be, as from ``cell_kinds``."""
+    return cell_kinds(f.ufl_element() for f in plate_functions(ufl_object))
+
+
 def plate_domains(ufl_object: Any) -> set[ufl.Mesh]:
-    """The meshes of those."""
+    """The meshes of those functions."""
     return {f.ufl_function_space().ufl_domain() for f in plate_functions(ufl_object)}
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import basix
 
 from .definition import Definition
+from .frame import TRIANGLE
 from .spaces import PolynomialSpace
 
 _STAND_IN_DEGREE = 8
@@ -79,10 +80,11 @@ def _stand_in(definition: Definition) -> tuple[np.ndarray, ...]:
         basix.LatticeSimplexMethod.warp,
     )
     # Basix tries the reflection x <-> y on edge 0, which leaves points on the diagonal in place.
-    on_diagonal = np.isclose(*lattice.T)
+    # On a square it tries x -> 1 - x.
+    on_diagonal = np.isclose(lattice[:, 0], lattice[:, 1] if definition.cell == TRIANGLE else 0.5)
     sources = iter(lattice[~on_diagonal]), iter(lattice[on_diagonal])
     points = np.array([next(sources[dof.entity == (1, 0)]) for dof in definition.dofs])
-    basis = PolynomialSpace(degree=_STAND_IN_DEGREE).tabulate(0, points)[0]
+    basis = PolynomialSpace(degree=_STAND_IN_DEGREE, cell=definition.cell).tabulate(0, points)[0]
     # Not 1, or DOLFINx would take the DOFs for point values; and its own for each element,
     # because DOLFINx tells elements apart by Basix's hash.
     weight = 2 + int(definition.digest(), 16) / 16**16

@@ -53,11 +53,12 @@ def dot(a: Vector, b: Vector) -> Number:
 
 
 class Frame:
-    """A triangle or an axis-parallel box, from ``vertices[vertex][axis]``.
+    """A cell, from ``vertices[vertex][axis]``. The chain rule is for triangles and boxes.
 
     Attributes:
+        vertices: As given.
         jacobian_columns: The images of the reference axes.
-        tangents: For each edge of a triangle, the vector from its first to its second end.
+        tangents: For each edge of a cell in the plane, the vector from its first to its second end.
         orientations: 1 where the first end is lexicographically smaller, and -1 otherwise. Both
             cells at an edge orient it alike without a numbering, on any partition. Stored
             coefficient arrays depend on this rule, so it must never change.
@@ -65,13 +66,14 @@ class Frame:
     """
 
     def __init__(self, cell: Cell, vertices: Any):
-        self._is_box, self._axes = cell != TRIANGLE, axes(cell)
+        self.vertices, self._is_box, self._axes = vertices, cell != TRIANGLE, axes(cell)
 
         def difference(a: int, b: int) -> Vector:
             return tuple(vertices[b][i] - vertices[a][i] for i in self._axes)
 
         self.jacobian_columns = [difference(0, AXIS_ENDS[i]) for i in self._axes]
-        self.tangents = [] if self._is_box else [difference(a, b) for a, b in EDGES]
+        edges = basix.topology(cell)[1] if len(self._axes) == 2 else []
+        self.tangents = [difference(a, b) for a, b in edges]
         self.orientations = [np.sign(2.0 * np.sign(x) + np.sign(y)) for x, y in self.tangents]
         self.normals = list(map(_unit_normal, self.tangents, self.orientations))
 

@@ -10,7 +10,7 @@ from numpy.polynomial import legendre
 
 import basix
 
-from .frame import EDGES, INTERVAL, TRIANGLE, Cell, Direction, Directions, axes
+from .frame import INTERVAL, TRIANGLE, Cell, Direction, Directions, axes
 
 # Well beyond any element's degree, so that means of smooth data are accurate too.
 _QUADRATURE_DEGREE = 11
@@ -52,8 +52,10 @@ def vertex_jets(order: int = 1, cell: Cell = TRIANGLE) -> list[Functional]:
     return at_vertices([directions for group in derivatives for directions in group], cell)
 
 
-def on_edges(positions: Any, weights: Any, directions: Directions = ()) -> list[Functional]:
-    """A weighted sum over positions from 0 to 1, on each edge of a triangle."""
+def on_edges(
+    positions: Any, weights: Any, directions: Directions = (), cell: Cell = TRIANGLE
+) -> list[Functional]:
+    """A weighted sum over positions from 0 to 1, on each edge."""
     moments = np.abs(weights @ legendre.legvander(2 * np.array(positions) - 1, 2 * len(positions)))
     is_odd, is_even = (moments[start::2].max() <= 1e-12 * moments.max() for start in (0, 1))
     if is_odd == is_even:
@@ -61,7 +63,7 @@ def on_edges(positions: Any, weights: Any, directions: Directions = ()) -> list[
             "An edge functional must be nonzero, and symmetric or antisymmetric about the "
             "midpoint. Replace a pair of mirror images by their sum and their difference."
         )
-    vertices = basix.geometry(TRIANGLE)
+    vertices = basix.geometry(cell)
     return [
         Functional(
             (1, index),
@@ -70,20 +72,22 @@ def on_edges(positions: Any, weights: Any, directions: Directions = ()) -> list[
             directions,
             bool(is_odd),
         )
-        for index, (a, b) in enumerate(EDGES)
+        for index, (a, b) in enumerate(basix.topology(cell)[1])
     ]
 
 
-def edge_moments(degree: int, directions: Directions = ()) -> list[Functional]:
+def edge_moments(
+    degree: int, directions: Directions = (), cell: Cell = TRIANGLE
+) -> list[Functional]:
     """Each edge's mean of the product with the Legendre polynomial of a degree, such as 2s - 1."""
     positions, weights = mean_rule(INTERVAL)
     polynomial = legendre.Legendre.basis(degree, domain=(0, 1))
-    return on_edges(positions[:, 0], weights * polynomial(positions[:, 0]), directions)
+    return on_edges(positions[:, 0], weights * polynomial(positions[:, 0]), directions, cell)
 
 
-def mean_slopes() -> list[Functional]:
+def mean_slopes(cell: Cell = TRIANGLE) -> list[Functional]:
     """The mean of the normal slope over each edge."""
-    return edge_moments(0, SLOPE)
+    return edge_moments(0, SLOPE, cell)
 
 
 def trapezoid_defects() -> list[Functional]:

@@ -1,17 +1,33 @@
 """The plate elements that a UFL expression draws on."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import ufl
 import ufl.classes as nodes
 
 from .composite import plate_parts, unmixed_parts
+from .diagonal_split import DiagonalSplit
+from .frame import TRIANGLE
 from .ufl_elements import PlateElement
 
 
 def plate_elements(expr: Any) -> set[PlateElement]:
     """The scalar plate elements among ``picked_elements``."""
     return {plate for part in picked_elements(expr) for plate in plate_parts(part)}
+
+
+def cell_kinds(elements: Iterable[Any]) -> set[str]:
+    """What the plates among some elements need their cells to be."""
+    definitions = [plate.definition for element in elements for plate in plate_parts(element)]
+    return {
+        "quadrilateral"
+        if isinstance(d, DiagonalSplit)
+        else "triangle"
+        if d.cell == TRIANGLE
+        else "box"
+        for d in definitions
+    }
 
 
 def picked_elements(expr: Any) -> set[Any]:

@@ -7,7 +7,7 @@ import numpy as np
 
 import basix
 
-from .frame import EDGES, INTERVAL, TRIANGLE, Cell
+from .frame import INTERVAL, TRIANGLE, Cell
 
 # The degrees that a rational factor counts as on each piece. They bring the error near 1e-12.
 _RATIONAL_MARGIN = 16
@@ -17,7 +17,7 @@ class Regularity(IntEnum):
     """A kind of integrand. The rule for each kind also serves the earlier ones."""
 
     POLYNOMIAL = 0
-    SPLIT = 1  # polynomial on the three triangles around the centroid
+    SPLIT = 1  # polynomial on the triangles between the centre and the edges
     RATIONAL = 2  # with limits at the vertices that depend on the direction
 
 
@@ -28,16 +28,18 @@ def cell_rule(
     kind = basix.quadrature.string_to_type(scheme)
     if regularity == Regularity.POLYNOMIAL:
         return basix.make_quadrature(cell, degree, kind)
-    vertices = basix.geometry(TRIANGLE)
+    vertices = basix.geometry(cell)
     centroid = vertices.mean(axis=0)
     if regularity == Regularity.SPLIT:
         points, weights = basix.make_quadrature(TRIANGLE, degree, kind)
-        pieces = np.array([[centroid, *vertices[edge]] for edge in EDGES])
+        pieces = np.array([[centroid, *vertices[edge]] for edge in basix.topology(cell)[1]])
     else:
         points, weights = _collapsed_rule(degree + _RATIONAL_MARGIN)
         pieces = np.array([[a, (a + b) / 2, centroid] for a, b in permutations(vertices, 2)])
     points = pieces[:, :1] + points @ (pieces[:, 1:] - pieces[:, :1])
-    return points.reshape(-1, 2), np.tile(weights, len(pieces)) / len(pieces)
+    return points.reshape(-1, 2), np.tile(weights, len(pieces)) * 2 * basix.cell.volume(cell) / len(
+        pieces
+    )
 
 
 def _collapsed_rule(degree: int) -> tuple[np.ndarray, np.ndarray]:

@@ -14,6 +14,10 @@ import ufl
 
 from .definition import Definition
 from .families import argyris, boxes, classical, hsieh_clough_tocher, rational, shih_gao, specht
+from .families.fraeijs_de_veubeke_sander import (
+    fraeijs_de_veubeke_sander,
+    reduced_fraeijs_de_veubeke_sander,
+)
 from .families.quadratic_specht import quadratic_specht, reduced_gao_zhang_wang
 from .frame import HEXAHEDRON, INTERVAL, QUADRILATERAL, TRIANGLE
 from .ufl_elements import plate_element
@@ -38,6 +42,8 @@ _FAMILIES: dict[str, Callable[..., Definition]] = {
     "reduced singular Zienkiewicz": rational.reduced_singular_zienkiewicz,
     "Birkhoff-Mansfield": rational.birkhoff_mansfield,
     "reduced Birkhoff-Mansfield": rational.reduced_birkhoff_mansfield,
+    "Fraeijs de Veubeke-Sander": fraeijs_de_veubeke_sander,
+    "reduced Fraeijs de Veubeke-Sander": reduced_fraeijs_de_veubeke_sander,
 }
 # The cells of the families that are not for triangles alone, with the default first. Where there
 # are several, the family's function takes the cell.
@@ -45,6 +51,8 @@ _CELLS = {
     "Hermite": (TRIANGLE, INTERVAL),
     "Adini": (QUADRILATERAL, INTERVAL, HEXAHEDRON),
     "Bogner-Fox-Schmit": (QUADRILATERAL,),
+    "Fraeijs de Veubeke-Sander": (QUADRILATERAL,),
+    "reduced Fraeijs de Veubeke-Sander": (QUADRILATERAL,),
 }
 # Other names for a family with its default parameters.
 _ALIASES = {"Gao-Zhang-Wang": "quadratic Specht"}

@@ -9,6 +9,7 @@ import numpy as np
 from dolfinx import fem
 
 from .._elements.composite import has_plate, transformation, unmixed_parts, with_parents
+from .._elements.diagonal_split import DiagonalSplit
 from .._elements.jet_elements import Derivative
 from .._elements.spaces import derivative_index
 from .._mesh.cells import Cells
@@ -77,8 +78,11 @@ def reference_values(
 def physical_values(
     element: Derivative, dofs: np.ndarray, cells: Cells, X: np.ndarray
 ) -> np.ndarray:
-    """Likewise one physical derivative of a plate function on triangles."""
+    """Likewise one physical derivative of a plate function."""
     axes, K = [0] * element.counts[0] + [1] * element.counts[1], cells.inverse_jacobian
+    if isinstance(element.definition, DiagonalSplit):
+        table = element.definition.physical_table(cells.vertices, cells.push_forward(X), axes)
+        return np.einsum("cpd,cd->cp", table, dofs[:, : element.dim])
     table = element.definition.tabulate_parent(len(axes), X.reshape(-1, 2))
     return np.sum(
         [

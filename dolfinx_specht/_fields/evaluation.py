@@ -9,7 +9,7 @@ import ufl
 from dolfinx import fem, mesh
 
 from .._mesh.cells import Cells, all_cells, batches, checked_indices, mesh_of
-from .._mesh.checks import check_boxes, check_mesh
+from .._mesh.checks import check_mesh
 from .._mesh.points import locate
 from .._parallel import errors_shared, sum_over_ranks
 from .evaluator import Evaluator
@@ -61,7 +61,6 @@ def eval_function(
 
     found = indices >= 0
     indices = checked_indices(indices[found], len(all_cells(V.mesh)), "cells")
-    check_boxes(V.mesh, indices)
     X = Cells(V.mesh, indices).pull_back(points[found])
     values = values_in_cells(Evaluator(function), V.mesh, indices, X)
     out[:] = 0

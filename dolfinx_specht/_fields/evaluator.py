@@ -24,9 +24,10 @@ from ufl.algorithms.apply_geometry_lowering import apply_geometry_lowering
 from ufl.algorithms.balancing import balance_modifiers
 
 from .._compiler.jets import is_curved, with_jets
-from .._compiler.swap import swap_to_parents
+from .._compiler.swap import plate_cells, swap_to_parents
 from .._elements.jet_elements import Derivative
 from .._mesh.cells import Cells
+from .._mesh.checks import check_boxes
 from .coefficients import Coefficient, physical_values, reference_values
 from .operators import OPERATORS
 
@@ -62,7 +63,14 @@ class Evaluator:
             c.count(): c for c in extract_type(expr, ufl.Constant) if isinstance(c, fem.Constant)
         }
         domains = ufl.domain.extract_domains(expr)
-        self._is_curved = any(map(is_curved, domains))
+        kinds = plate_cells(expr)
+        if kinds >= {"box", "quadrilateral"}:
+            raise ValueError("Evaluate the functions on these two kinds of quadrilateral apart.")
+        shapes = {domain.ufl_cell().cellname for domain in domains}
+        self._needs_boxes = "box" in kinds or "hexahedron" in shapes
+        self._is_curved = any(map(is_curved, domains)) or (
+            "quadrilateral" in shapes and "box" not in kinds
+        )
         swapped = with_jets([expr])[0] if self._is_curved else swap_to_parents(expr, domains)
         self._graph = build_scalar_graph(_on_reference_cell(swapped))
 
@@ -85,6 +93,8 @@ class Evaluator:
             cells: At least one.
             X: Reference points, indexed by cell (of length 1 if shared), point and axis.
         """
+        if self._needs_boxes:
+            check_boxes(cells)
         dofs = {count: c.reference_dofs(cells) for count, c in self._coefficients.items()}
         result = np.empty((len(cells.indices), X.shape[1], *self.shape), dtype=self.dtype)
         components = result.reshape(*result.shape[:2], -1)

@@ -10,6 +10,7 @@ from dolfinx import fem, mesh
 
 from .._elements.composite import scalar_plate
 from .._elements.definition import Definition
+from .._elements.parts import cell_kinds
 from .._elements.ufl_elements import PlateElement
 from .._mesh.cells import Cells, all_cells, batches, checked_indices, mesh_of, num_owned_cells
 from .._mesh.checks import check_boxes
@@ -71,6 +72,8 @@ def interpolate_into(
 
     def dof_values(batch: slice) -> np.ndarray:
         cells = Cells(source, cells0[batch])
+        if "box" in cell_kinds([V.ufl_element()]):
+            check_boxes(cells)
         return definition.apply(definition.dofs, cells.frame, sample(cells))
 
     return set_dofs(u, cells1, dof_values, needed)
@@ -139,7 +142,6 @@ def _matching_cells(
     source: mesh.Mesh, target: mesh.Mesh, cells0: Any, cells1: Any
 ) -> tuple[np.ndarray, np.ndarray]:
     """Fill in the defaults of ``Function.interpolate`` and check that the cells coincide."""
-    check_boxes(source)
     cells0 = all_cells(source) if cells0 is None else cells0
     cells0 = checked_indices(cells0, len(all_cells(source)), "cells")
     if cells1 is None and source._cpp_object is target._cpp_object:

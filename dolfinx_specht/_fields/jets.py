@@ -14,6 +14,7 @@ import basix
 import ufl
 
 from .._elements.definition import Definition
+from .._elements.diagonal_split import DiagonalSplit
 from .._mesh.cells import Cells
 from .evaluator import Evaluator
 
@@ -67,6 +68,9 @@ def callable_sampler(f: Callable[[np.ndarray], Any], size: int, definition: Defi
         offset = values[:, :, :1]
         fitted = np.einsum("vcl,dpl->dcpv", values - offset, table, optimize=True)
         jets = cells.physical_jets(fitted, definition.order)
+        if isinstance(definition, DiagonalSplit):  # the Jacobian varies over the cell
+            J = np.stack([cells.position(definition.points[np.newaxis], (k,)) for k in (0, 1)], -1)
+            jets[1] = np.einsum("rcpv,cpri->cpvi", fitted[1:], np.linalg.inv(J))
         jets[0] = jets[0] + offset.transpose(1, 2, 0)
         return jets
 

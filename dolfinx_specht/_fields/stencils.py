@@ -69,4 +69,4 @@ def _expansion(f: Functional, cells: Cells) -> tuple[np.ndarray, ...]:
     for direction in f.directions:
         vector = np.array([c * ones for c in cells.frame.vector(direction, f.entity[1])])
         value, gradient, hessian = 0 * value, value * vector, gradient[:, np.newaxis] * vector
-    return cells.vertices[:, 0].T + centre @ J, value, gradient, hessian
+    return cells.push_forward(centre).T, value, gradient, hessian

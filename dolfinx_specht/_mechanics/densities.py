@@ -10,7 +10,8 @@ import ufl
 from dolfinx import fem, mesh
 
 from .._elements.composite import has_plate
-from .._elements.parts import picked_elements
+from .._elements.diagonal_split import following_diagonals, piece_coordinates
+from .._elements.parts import cell_kinds, picked_elements
 from .._elements.quadrature import Regularity, cell_rule
 from .._elements.spaces import PolynomialSpace, Space
 from .._elements.split_space import piece_shares
@@ -45,19 +46,23 @@ class Density:
         regularities = {space: space.regularity for space in spaces}
         self._is_split = Regularity.SPLIT in regularities.values()
         self._rational = [s for s, kind in regularities.items() if kind == Regularity.RATIONAL]
-        self._order, is_curved = order, geometry_element(msh).degree > 1
+        self._follows_diagonals = "quadrilateral" in cell_kinds(picked_elements(v))
+        if self._follows_diagonals:
+            self.polynomials = PolynomialSpace(degree=degree)
+        self._order, is_curved = order, geometry_element(msh).degree > 1 or self._follows_diagonals
+        self._stock = PolynomialSpace(degree=degree, cell=msh.basix_cell())
         if any(part.polyset_type != basix.PolysetType.standard for part in picked_elements(v)):
             raise ValueError(
                 "A point load cannot act on a stock macro element, which is no polynomial on its "
                 "cell. Put a vertex at the point, and integrate with ufl.dP."
             )
-        # On a curved cell a stock function is a polynomial in other coordinates than a plate's.
+        # On these cells a stock function is a polynomial in other coordinates than a plate's.
         self._has_stock = is_curved and any(
             not has_plate(part) and part.embedded_superdegree > 0 for part in picked_elements(v)
         )
         if self._has_stock and order > 0:
             raise ValueError(
-                "On curved cells a point load cannot act on the derivatives of an expression with "
+                "On these cells a point load cannot act on the derivatives of an expression with "
                 "stock functions. Move their values at the points into the forces."
             )
 
@@ -82,7 +87,7 @@ class Density:
         )
         self._function = hidden_function(fem.functionspace(msh, element), "load", dtype)
         # UFL merges integrals with equal metadata, and would then use these points for both.
-        rule = {"density": repr(element)}
+        rule = {"density": repr(element), "follows_diagonals": self._follows_diagonals}
         # Without the cell's size, the weights stay forces when the mesh moves.
         density = ufl.inner(self._function, v) / abs(ufl.JacobianDeterminant(msh))
         self._form = density * ufl.dx(domain=msh, metadata=rule)
@@ -90,13 +95,18 @@ class Density:
     def tabulate(self, cells: Cells, X: np.ndarray) -> np.ndarray:
         """A spanning set of the functions, by cell (of length 1 if shared), point and function."""
         points = X.reshape(-1, X.shape[2])
-        table = self.polynomials.tabulate(0, points)[0]
-        tables = [share * table for share in piece_shares(points)] if self._is_split else [table]
+        if self._follows_diagonals:
+            shares, local, _ = piece_coordinates(cells.vertices, cells.push_forward(X))
+            table = self.polynomials.tabulate(0, local.reshape(-1, 2))[0] * shares.reshape(-1, 1)
+            tables = [table.reshape(len(points), -1)]
+        else:
+            table = self.polynomials.tabulate(0, points)[0]
+            tables = [part * table for part in piece_shares(points)] if self._is_split else [table]
         for space in self._rational:
             tables += list(space.tabulate(self._order, points))
         if self._has_stock:
             own = cells.unstraightened(X).reshape(points.shape)
-            tables.append(self.polynomials.tabulate(0, own)[0])
+            tables.append(self._stock.tabulate(0, own)[0])
         return np.hstack(tables).reshape(*X.shape[:2], -1)
 
     def add(self, cells: Cells, values: np.ndarray) -> None:
@@ -104,11 +114,16 @@ class Density:
 
         The values are indexed by cell, spanning function and component of v.
         """
-        table = self.tabulate(cells, cells.straightened(self._points[np.newaxis]))
+        X = cells.straightened(self._points[np.newaxis])
+        if self._follows_diagonals:
+            X = cells.pull_back_many(following_diagonals(cells.vertices, self._points)[0])
+        table = self.tabulate(cells, X)
         flat = values.reshape(*values.shape[:2], -1)
         weights = np.linalg.pinv(table, 1e-12).transpose(0, 2, 1) @ flat
         if np.abs(table.transpose(0, 2, 1) @ weights - flat).max() > 1e-6 * np.abs(flat).max():
-            raise ValueError("A loaded cell is too strongly curved. Refine the mesh there.")
+            raise ValueError(
+                "A loaded cell is too strongly curved or distorted. Refine the mesh there."
+            )
         self._add(cells, weights)
 
     def add_at_points(self, cells: Cells, X: np.ndarray, forces: np.ndarray) -> None:

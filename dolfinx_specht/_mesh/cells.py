@@ -14,7 +14,7 @@ import ufl
 from dolfinx import mesh
 
 from .._compiler.affine import vertex_nodes
-from .._elements.frame import AXIS_ENDS, TRIANGLE, Cell, Frame
+from .._elements.frame import AXIS_ENDS, QUADRILATERAL, TRIANGLE, Cell, Frame
 from .._elements.spaces import barycentric, derivative_index, jets_from_table
 
 _BATCH = 4096  # cells at a time, which bounds the memory of all intermediate arrays
@@ -110,11 +110,12 @@ def mesh_of(expr: Any) -> mesh.Mesh:
 
 
 class Cells:
-    """Triangles or boxes, in double precision whatever the mesh's type.
+    """Cells, in double precision whatever the mesh's type.
 
     A curved triangle counts as the straight one with the same vertices, on which its functions are
     defined. So reference points X are those of that triangle, and may lie outside it. Only
-    ``position``, ``straightened`` and ``unstraightened`` know DOLFINx's reference points.
+    ``position``, ``straightened`` and ``unstraightened`` know DOLFINx's reference points. On a
+    general quadrilateral X is DOLFINx's, and ``jacobian`` is the one at vertex 0.
 
     Args:
         msh: The mesh.
@@ -233,8 +234,10 @@ class Cells:
 
     @cached_property
     def scale(self) -> np.ndarray:
-        """The magnitude of the Jacobian's determinant."""
-        J = self.jacobian
+        """The mean magnitude of the Jacobian's determinant."""
+        J, v = self.jacobian, self.vertices
+        if self.type == QUADRILATERAL:
+            return np.abs(_cross(v[:, 3] - v[:, 0], v[:, 2] - v[:, 1])) / 2
         if self.dim == 2:  # many times faster than LAPACK
             return np.abs(J[:, 0, 0] * J[:, 1, 1] - J[:, 0, 1] * J[:, 1, 0])
         return np.abs(np.linalg.det(J))
@@ -267,9 +270,21 @@ class Cells:
 
     def pull_back(self, x: np.ndarray) -> np.ndarray:
         """Reference coordinates of one physical point for each cell, given with any padding."""
-        return np.einsum(
-            "cij,cj->ci", self.inverse_jacobian, x[:, : self.dim] - self.vertices[:, 0]
-        )
+        return self.pull_back_many(x[:, np.newaxis, : self.dim])[:, 0]
+
+    def pull_back_many(self, x: np.ndarray) -> np.ndarray:
+        """Likewise by cell and point; NaN where a point lies far outside its quadrilateral."""
+        K, v = self.inverse_jacobian.transpose(0, 2, 1), self.vertices
+        X = (x - v[:, :1]) @ K
+        if self.type != QUADRILATERAL:
+            return X
+        # X = Y + twist Y_0 Y_1, where the product is the root of a quadratic.
+        twist = (v[:, 3:] - v[:, 2:3] - (v[:, 1:2] - v[:, :1])) @ K
+        b, c = 1 + np.sum(twist * X[..., ::-1], axis=-1), X.prod(axis=-1)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            root = np.sqrt(b * b - 4 * twist.prod(axis=-1) * c)
+            product = np.where(b > 0, 2 * c / (b + root), (b - root) / (2 * twist.prod(axis=-1)))
+        return X - twist * product[..., np.newaxis]
 
     def depth(self, X: np.ndarray) -> np.ndarray:
         """How far one reference point for each cell lies from the nearest facet, inwards."""

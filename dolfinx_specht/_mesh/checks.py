@@ -1,12 +1,14 @@
 """Which meshes the elements can be right on."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 import basix
 import ufl
 from dolfinx import mesh
 
-from .._elements.frame import TRIANGLE
+from .._elements.frame import QUADRILATERAL, TRIANGLE
 from .._elements.spaces import barycentric
 from .cells import Cells, all_cells, batches
 from .facets import tagged
@@ -23,26 +25,31 @@ def check_domain(domain: ufl.Mesh) -> None:
     """Raise ValueError unless the cells are of a known type and fill their space."""
     if (name := domain.ufl_cell().cellname) not in _CELL_NAMES:
         raise ValueError(
-            f"dolfinx_specht needs a mesh of triangles or boxes, but the cell type is {name}."
+            f"dolfinx_specht needs a mesh of triangles, quadrilaterals or boxes, but the cell type "
+            f"is {name}. Mesh the plate's midsurface, as by gmsh.model.mesh.generate(2)."
         )
     if (gdim := domain.geometric_dimension) != (tdim := domain.topological_dimension):
         raise ValueError(
             f"dolfinx_specht needs a flat mesh, not a {'surface' if tdim == 2 else 'curve'} in "
             f"{gdim}D. If it is parallel to the first {tdim} axes, create it with gdim={tdim}. "
-            "Otherwise turn it first, since gdim only drops coordinates and would shorten it."
+            "Otherwise use dolfinx_specht.read_mesh, since gdim only drops coordinates and would "
+            "shorten it."
         )
     degree = domain.ufl_coordinate_element().embedded_superdegree
     if degree != 1 and name != "triangle":
         raise ValueError(
             f"dolfinx_specht supports curved cells only if they are triangles (this {name} mesh "
-            f"has degree {degree}). Create a first-order mesh, or one of triangles."
+            f"has degree {degree}). dolfinx_specht.read_mesh splits quadratic quadrilaterals."
         )
 
 
-def check_mesh(msh: mesh.Mesh) -> None:
-    """Raise ValueError unless this rank's cells are sound triangles or axis-parallel boxes."""
+def check_mesh(msh: mesh.Mesh, kinds: Collection[str] = ()) -> None:
+    """Raise ValueError unless this rank's cells are sound, and of the kinds that elements need."""
     if len(msh.geometry.dofmaps) > 1:
-        raise ValueError("dolfinx_specht needs a mesh of one cell type, not of several.")
+        raise ValueError(
+            "dolfinx_specht needs a mesh of one cell type, not of several. "
+            "dolfinx_specht.read_mesh splits a mixed mesh into triangles."
+        )
     check_domain(msh.ufl_domain())
     indices = all_cells(msh)
     for batch in batches(len(indices)):
@@ -52,28 +59,39 @@ def check_mesh(msh: mesh.Mesh) -> None:
         if len(flat) > 0:
             raise ValueError(
                 f"The mesh has a degenerate cell, with vertices {flat[0].tolist()}: its area is "
-                "zero, nearly zero or not finite. Repair the mesh."
+                "zero, nearly zero or not finite. Mesh again, after merging any points that "
+                "nearly coincide, as by gmsh.model.occ.removeAllDuplicates()."
             )
         if len(folded := _folded(msh, cells)) > 0:
             raise ValueError(
                 f"The curved cell with vertices {folded[0].tolist()} is folded or inverted. Refine "
                 "the mesh there, or let gmsh untangle it with Mesh.HighOrderOptimize."
             )
-    check_boxes(msh)
-
-
-def check_boxes(msh: mesh.Mesh, indices: np.ndarray | None = None) -> None:
-    """Raise ValueError unless these cells, by default all, are triangles or axis-parallel boxes."""
-    if msh.basix_cell() == TRIANGLE:
-        return
-    indices = all_cells(msh) if indices is None else indices
-    for batch in batches(len(indices)):
-        cells = Cells(msh, indices[batch])
-        if len(skewed := cells.vertices[~_is_box(cells)]) > 0:
+        if cells.type == QUADRILATERAL and len(bent := cells.vertices[~_is_convex(cells)]) > 0:
             raise ValueError(
-                f"The cell with vertices {skewed[0].tolist()} is not a box with sides parallel to "
-                "the axes. Use such boxes, or a mesh and an element for triangles."
+                f"The quadrilateral with vertices {bent[0].tolist()} is not convex, or its "
+                "vertices are not in DOLFINx's order. dolfinx_specht.read_mesh can split it into "
+                "triangles."
             )
+        if "box" in kinds or cells.dim == 3:
+            check_boxes(cells)
+
+
+def check_boxes(cells: Cells) -> None:
+    """Raise ValueError unless some cells are boxes with sides parallel to the axes."""
+    if len(skewed := cells.vertices[~_is_box(cells)]) > 0:
+        raise ValueError(
+            f"The cell with vertices {skewed[0].tolist()} is not a box with sides parallel to the "
+            "axes. In the plane, dolfinx_specht.element('Fraeijs de Veubeke-Sander') takes any "
+            "convex quadrilateral."
+        )
+
+
+def _is_convex(cells: Cells) -> np.ndarray:
+    ring = cells.vertices[:, [0, 1, 3, 2]] @ [1, 1j]
+    sides = ring - np.roll(ring, 1, axis=1)
+    sines = np.sin(np.angle(sides / np.roll(sides, 1, axis=1)))
+    return (sines * np.sign(sines[:, :1]) > np.sqrt(cells.epsilon)).all(axis=1)
 
 
 def _is_degenerate(cells: Cells) -> np.ndarray:

@@ -6,6 +6,7 @@ import ufl
 from dolfinx import fem, mesh
 
 from .._elements.composite import has_plate, plate_parts
+from .._elements.parts import cell_kinds
 from .._parallel import any_rank, errors_shared
 from .checks import check_mesh
 from .seams import check_glue, warn_of_seams
@@ -40,7 +41,7 @@ class Guard:
 def check_space(msh: mesh.Mesh, element: ufl.AbstractFiniteElement) -> None:
     """Raise ValueError unless an element with plate parts can be right on a mesh. Collective."""
     with errors_shared(msh.comm):
-        check_mesh(msh)
+        check_mesh(msh, cell_kinds([element]))
     dofs = [dof for plate in plate_parts(element) for dof in plate.definition.dofs]
     check_glue(
         msh, has_oriented_dofs=any(f.entity[0] == 1 and (f.directions or f.is_odd) for f in dofs)

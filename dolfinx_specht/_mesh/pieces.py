@@ -18,33 +18,33 @@ def pieces(msh: mesh.Mesh) -> tuple[int, np.ndarray]:
     dim = msh.topology.dim
     msh.topology.create_connectivity(dim, dim - 1)
     facets, index_map = entities_of_owned_cells(msh, dim - 1), msh.topology.index_map(dim - 1)
-    roots = _roots(facets, index_map.size_local + index_map.num_ghosts)
-    labels = index_map.local_to_global(roots.astype(np.int32))
+    own_roots = roots(facets, index_map.size_local + index_map.num_ghosts)
+    labels = index_map.local_to_global(own_roots.astype(np.int32))
 
     # Each rank has labelled its own parts. A facet's owner tells the others its label for it.
     owners = la.vector(index_map, dtype=np.int64)
     owners.array[:] = labels
     owners.scatter_forward()
     ghosts = facets[facets >= index_map.size_local]
-    own = labels[np.flatnonzero(np.bincount(roots[facets[:, 0]]))]
+    own = labels[np.flatnonzero(np.bincount(own_roots[facets[:, 0]]))]
     links = np.vstack([np.c_[labels[ghosts], owners.array[ghosts]], np.c_[own, own]])
     names, links = np.unique(
         np.vstack(msh.comm.allgather(np.unique(links, axis=0))), return_inverse=True
     )
-    distinct, numbers = np.unique(_roots(links.reshape(-1, 2), len(names)), return_inverse=True)
+    distinct, numbers = np.unique(roots(links.reshape(-1, 2), len(names)), return_inverse=True)
     _known[msh.topology] = len(distinct), numbers[np.searchsorted(names, labels[facets[:, 0]])]
     return _known[msh.topology]
 
 
-def _roots(groups: np.ndarray, count: int) -> np.ndarray:
+def roots(groups: np.ndarray, count: int) -> np.ndarray:
     """For each of some items, the least one that the rows of ``groups`` connect it with."""
-    roots, members = np.arange(count, dtype=np.int32), np.array(groups.T, dtype=np.int32, order="C")
+    least, members = np.arange(count, dtype=np.int32), np.array(groups.T, dtype=np.int32, order="C")
     while members.size > 0:
-        least = members.min(axis=0)
+        lowest = members.min(axis=0)
         for row in members:
-            np.minimum.at(roots, row, least)
-        while not np.array_equal(further := roots[roots], roots):
-            roots = further
-        members = roots[members]
+            np.minimum.at(least, row, lowest)
+        while not np.array_equal(further := least[least], least):
+            least = further
+        members = least[members]
         members = members[:, (members != members[0]).any(axis=0)]
-    return roots
+    return least

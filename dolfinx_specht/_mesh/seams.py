@@ -5,14 +5,13 @@ import numpy as np
 import basix
 from dolfinx import geometry, la, mesh
 
-from .._elements.frame import TRIANGLE
 from .._parallel import errors_shared, sum_shared_entries
 from .._warning import warn
 from .cells import Cells, geometry_element, num_owned_cells, precision
 from .facets import Facets, boundary_facets, entities_of_owned_cells, global_indices
 from .pieces import pieces
 
-_REMEDY = "If the plate is whole there, join its surfaces in the mesher, as by gmsh's fragment"
+_REMEDY = "If the plate is whole there, use gmsh's fragment, or read_mesh with merge=True"
 
 
 def warn_of_seams(msh: mesh.Mesh, *, is_all_supported: bool = False) -> None:
@@ -72,7 +71,7 @@ def check_glue(msh: mesh.Mesh, *, has_oriented_dofs: bool) -> None:
                 "sides. Mesh the whole plate."
             )
         flipped = cells.vertices[(gaps[..., 2] > 0).any(axis=1)]
-        if has_oriented_dofs and cells.type == TRIANGLE and len(flipped) > 0:
+        if has_oriented_dofs and len(flipped) > 0:
             raise ValueError(
                 f"The two sides of a periodic seam, as near {_text(flipped[0, 0])}, orient an edge "
                 "differently, because it is vertical only up to round-off. Make its x exactly "

@@ -10,8 +10,7 @@ import numpy as np
 import basix
 
 from .._elements.definition import Definition
-from .._elements.quadrature import cell_rule
-from .._fields.basis import basis_jets
+from .._fields.basis import basis_jets, straight_rule
 from .._mesh.cells import Cells
 from .._mesh.runs import cross
 from .lines import held_edge_dofs, vertex_rows
@@ -134,11 +133,11 @@ def _points(cells: Cells, X: np.ndarray, functions: SingularFunctions) -> tuple[
 def _stiffness(
     definition: Definition, cells: Cells, dofs: np.ndarray, functions: SingularFunctions
 ) -> np.ndarray:
-    X, weights = cell_rule(cells.type, definition.space.regularity, 2 * definition.space.degree)
-    curvatures = voigt(basis_jets(definition, cells, X[np.newaxis], 2)[2])
+    X, weights = straight_rule(definition, cells, 2 * definition.space.degree)
+    curvatures = voigt(basis_jets(definition, cells, X, 2)[2])
     # One rigidity for each cell, since a quadrature rule would follow the order of its vertices.
-    D = _rigidity(cells, functions) * cells.scale[:, np.newaxis, np.newaxis]
-    blocks = np.einsum("p,cpai,cij,cpbj->cab", weights, curvatures, D, curvatures, optimize=True)
+    moments = np.einsum("cp,cij,cpbj->cpbi", weights, _rigidity(cells, functions), curvatures)
+    blocks = np.einsum("cpai,cpbi->cab", curvatures, moments, optimize=True)
     A = np.zeros([dofs.max() + 1] * 2)
     np.add.at(A, (dofs[:, :, np.newaxis], dofs[:, np.newaxis]), blocks)
     return A

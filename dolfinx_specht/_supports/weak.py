@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 
+import basix
 import ufl
 from dolfinx import mesh
 
+from .._elements.diagonal_split import crossing
 from .._elements.frame import TRIANGLE
-from .._elements.parts import plate_elements
+from .._elements.parts import cell_kinds, plate_elements
 from .._elements.quadrature import Regularity
 from .._fields.interpolation import as_expression, is_python_callable
 from .._mechanics.forms import moments
@@ -102,22 +104,36 @@ def _nitsche_terms(
     # Each facet has two consistency terms. With this margin each takes at most one share of the
     # cell's bending energy, and one share remains, so the form stays positive.
     shares = 2 * msh.ufl_cell().num_facets + 1
-    scale = shares * largest_stiffness(D, nu, dim) * _facet_per_volume(msh)
+    per_volume, stretch = _piece_at_facet(v)
+    scale = shares * largest_stiffness(D, nu, dim) * per_volume
     terms = ufl.inner(M_u * n, slope_v) + ufl.inner(slope_u, M_v * n)
     terms += of_values * scale * ufl.inner(slope_u, slope_v)
     if 0 in held:
-        K = ufl.JacobianInverse(msh)
         terms -= ufl.inner(ufl.div(M_u), n * v) + ufl.inner(n * gap, ufl.div(M_v))
         # |div M|^2 <= dim |grad M|^2 <= dim |K|^2 |reference gradient of M|^2
-        terms += dim * ufl.inner(K, K) * of_gradients * scale * ufl.inner(gap, v)
+        terms += dim * stretch * of_gradients * scale * ufl.inner(gap, v)
     return terms
 
 
-def _facet_per_volume(msh: mesh.Mesh) -> Any:
-    if msh.basix_cell() != TRIANGLE:
-        return ufl.FacetArea(msh) / ufl.CellVolume(msh)
+def _piece_at_facet(v: Any) -> tuple[Any, Any]:
+    """The facet's size over that of the cell or piece at it, and a bound on that one's |K|^2."""
+    msh = mesh_of(v)
+    length, K = abs(ufl.classes.FacetJacobianDeterminant(msh)), ufl.JacobianInverse(msh)
+    if _is_split_by_diagonals(v):
+        vertices = [ufl.classes.CellVertices(msh)[i, :] for i in range(4)]
+        spokes = [ufl.as_vector(spoke) for spoke in crossing(vertices)[1]]
+        centre, n = vertices[0] - spokes[0], ufl.FacetNormal(msh)
+        height = abs(ufl.dot(ufl.SpatialCoordinate(msh) - centre, n))
+        return 2 / height, sum(ufl.dot(s, s) for s in spokes) / (length * height) ** 2
+    if msh.topology.dim != 2:
+        return ufl.FacetArea(msh) / ufl.CellVolume(msh), ufl.inner(K, K)
     # The same from the Jacobians, which UFL also has on curved cells.
-    return 2 * abs(ufl.classes.FacetJacobianDeterminant(msh) / ufl.JacobianDeterminant(msh))
+    volume = basix.cell.volume(msh.basix_cell()) * abs(ufl.JacobianDeterminant(msh))
+    return length / volume, ufl.inner(K, K)
+
+
+def _is_split_by_diagonals(v: Any) -> bool:
+    return "quadrilateral" in cell_kinds(plate_elements(v))
 
 
 def _integrated(terms: Any, ds: ufl.Measure) -> ufl.Form:
@@ -130,6 +146,8 @@ def _measure_and_bounds(v: Any, ds: ufl.Measure) -> tuple[ufl.Measure, list[floa
     """The trace constants for the second derivatives of v, and the measure that they hold for."""
     degree = ufl.algorithms.estimate_total_polynomial_degree(v)
     spaces = [plate.definition.space for plate in plate_elements(v)]
+    if _is_split_by_diagonals(v):
+        return ds, list(trace_constants.of_polynomials(TRIANGLE, degree))
     if all(space.regularity == Regularity.POLYNOMIAL for space in spaces):
         return ds, list(trace_constants.of_polynomials(mesh_of(v).basix_cell(), degree))
     # A rational element's shear force is unbounded at the vertices, so its bound depends on the

@@ -43,7 +43,27 @@ def box_pairs(draw, dim):
     return box_grid([[-draw(width), 0, draw(width)], *others], draw(st.integers(0, 1000)))
 
 
+@st.composite
+def convex_quadrilaterals(draw):
+    """From the crossing of its diagonals, in any vertex order, and in the form of a pair."""
+    length, angle = st.floats(0.2, 2), st.floats(0.4, 2.7)
+    first = np.exp(1j * draw(st.floats(0, 6.3)))
+    second = first * np.exp(1j * draw(angle) * draw(st.sampled_from([1, -1])))
+    z = np.array([draw(length) * d for d in (first, second, -second, -first)]) + draw(length)
+    return np.c_[z.real, z.imag], [[0, 1, 2, 3]]
+
+
+def sides(vertices):
+    """Each edge's ends, its Gauss points and its normal."""
+    for ends in basix.topology(
+        basix.CellType["triangle" if len(vertices) == 3 else "quadrilateral"]
+    )[1]:
+        yield vertices[ends], *edge(vertices[[0, *ends]], 0)
+
+
 def draw_pair(data, case):
+    if case.is_general:
+        return data.draw(convex_quadrilaterals())
     dim = ufl.Cell(case.cell).topological_dimension
     return data.draw(triangle_pairs() if case.cell == "triangle" else box_pairs(dim))
 
@@ -69,8 +89,7 @@ def documented_dofs(f, vertices, case):
     """The DOFs as docs/elements.md describes them."""
     at_vertices = [specht.evaluate(derivative(f, axes), vertices) for axes in case.vertex_dofs]
     result = list(np.transpose(at_vertices).ravel())
-    for i in range(3 if case.edge_dofs else 0):
-        points, normal = edge(vertices, i)
+    for _, points, normal in sides(vertices) if case.edge_dofs else ():
         values, slopes = specht.evaluate(f, points), specht.evaluate(ufl.grad(f), points) @ normal
         kinds = {
             "midpoint": values[len(values) // 2],
@@ -113,11 +132,8 @@ def test_space_is_the_one_in_the_literature(case, data):
     f = random_function(V)
     values, span = specht.evaluate(f, points), np.transpose(case.functions(points, vertices))
     assert_close(span @ np.linalg.lstsq(span, values)[0], values, 1e-10)
-    for i in range(3 if case.constraint else 0):
-        points, normal = edge(vertices, i)
-        slopes, ends = (
-            specht.evaluate(ufl.grad(f), x) @ normal for x in (points, np.delete(vertices, i, 0))
-        )
+    for corners, points, normal in sides(vertices) if case.constraint else ():
+        slopes, ends = (specht.evaluate(ufl.grad(f), x) @ normal for x in (points, corners))
         if case.constraint == "trapezoid":
             assert abs(GAUSS_WEIGHTS @ slopes - ends.mean()) < 1e-10 * np.abs(f.x.array).max()
         else:

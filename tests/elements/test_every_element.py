@@ -10,11 +10,11 @@ from helpers import (
     bump,
     cell_vertices,
     convergence_rates,
+    mesh_for,
     polynomial,
     random_function,
     solve,
     solve_plate,
-    uneven_mesh,
 )
 
 import basix.ufl
@@ -23,7 +23,17 @@ import ufl
 from dolfinx import fem, mesh
 
 # The quick run takes one element of each DOF layout through more than the test of continuity.
-LAYOUTS = ["quadratic", "Specht", "Fraeijs", "Argyris-6", "Percell", "beam", "Adini", "Adini-3D"]
+LAYOUTS = [
+    "quadratic",
+    "Specht",
+    "Fraeijs",
+    "Argyris-6",
+    "Percell",
+    "beam",
+    "Adini",
+    "Adini-3D",
+    "Sander",
+]
 CONVERGENT = [name for name, case in ELEMENTS.items() if case.rates]
 
 
@@ -38,7 +48,7 @@ def case(request):
 
 @pytest.fixture
 def V(case):
-    return fem.functionspace(uneven_mesh(case.cell, 3), case.element())
+    return fem.functionspace(mesh_for(case, 3), case.element())
 
 
 def points_in(msh, count=20):
@@ -84,7 +94,7 @@ def test_expression_on_a_mixed_space(V, case):
 
 def test_interpolation_from_another_mesh_and_back(V, case):
     dim, degree = V.mesh.topology.dim, case.complete_degree
-    source = fem.Function(fem.functionspace(uneven_mesh(case.cell, 2), ("P", degree)))
+    source = fem.Function(fem.functionspace(mesh_for(case, 2), ("P", degree)))
     source.interpolate(lambda x: polynomial(x, degree, dim))
     f, back, points = fem.Function(V), fem.Function(source.function_space), points_in(V.mesh)
     for target, data in ((f, source), (back, f)):
@@ -131,7 +141,7 @@ def test_rates(name):
     sizes = {"Adini-3D": (8, 12, 16), "beam": (24, 48, 96)}.get(name, SIZES[case.rates[2]])
     errors = []
     for n in sizes:
-        V = fem.functionspace(uneven_mesh(case.cell, n), case.element())
+        V = fem.functionspace(mesh_for(case, n), case.element())
         exact = bump(V.mesh)
         errors.append(
             specht.error_norms(solve_plate(V, bilaplacian(exact), [specht.clamped(V)]), exact)

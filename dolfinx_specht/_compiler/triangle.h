@@ -96,14 +96,13 @@ static inline void specht_combine(int rows, int nodes, const double* matrix, con
         result[2 * i + r] += matrix[nodes * i + n] * Y[2 * n + r];
 }
 
-/* The reference points X that the map sends to given points, and the weights for them.
+/* The reference points X that the map sends to given points, and the factors for their weights.
 
    lagrange: the polynomials of the map's nodes, which lie at Y.
-   tangents: for each point, the derivatives of the rule's own map to it.
-   weights: those of the rule. */
+   tangents: for each point, the derivatives of the rule's own map to it. */
 static inline void specht_pull_back(int degree, int nodes, const double* lagrange, const double* Y,
                                     int count, const double* points, const double* tangents,
-                                    const double* weights, double* X, SPECHT_REAL* result)
+                                    double* X, double* ratios)
 {
   const int rows = SPECHT_MONOMIAL(degree + 1, 0);
   double map[3][2 * rows];
@@ -127,6 +126,6 @@ static inline void specht_pull_back(int degree, int nodes, const double* lagrang
       change = fabs(e[0]) + fabs(e[1]);
     }
     const double* t = tangents + 4 * q;
-    result[q] = change < 1e-9 ? weights[q] * (t[0] * t[3] - t[1] * t[2]) / fabs(det) : NAN;
+    ratios[q] = change < 1e-9 ? (t[0] * t[3] - t[1] * t[2]) / fabs(det) : NAN;
   }
 }

@@ -1,0 +1,53 @@
+"""The plane in which a plate lies."""
+
+from typing import NamedTuple
+
+import numpy as np
+import numpy.typing as npt
+
+
+class Plane(NamedTuple):
+    """A frame in space.
+
+    Attributes:
+        origin: The point of the plane that is nearest to the origin.
+        axes: As rows, the unit vectors along the plate's x and y, and their cross product.
+    """
+
+    origin: np.ndarray
+    axes: np.ndarray
+
+    def to_plate(self, points: npt.ArrayLike) -> np.ndarray:
+        """The plate's coordinates of points in space."""
+        return (np.asarray(points) - self.origin) @ self.axes[:2].T
+
+    def to_space(self, points: npt.ArrayLike) -> np.ndarray:
+        """The reverse."""
+        return self.origin + np.asarray(points)[..., :2] @ self.axes[:2]
+
+
+def tolerance_of(points: np.ndarray) -> float:
+    """How far apart two points may be that are meant as one, as files keep six digits."""
+    return min(2e-5 * np.abs(points).max(), 1e-3 * np.ptp(points, axis=0).max())
+
+
+def plane_of(points: np.ndarray) -> Plane:
+    """The plane through some points, with its x along the first axis that lies near it."""
+    centre, tolerance = points.mean(axis=0), tolerance_of(points)
+    offsets = points - centre
+    if (level := np.flatnonzero(np.ptp(points, axis=0) <= tolerance)).size > 0:
+        normal = np.eye(3)[level[-1]]
+    else:
+        normal = np.linalg.eigh(offsets.T @ offsets)[1][:, 0]
+    if (heights := np.abs(offsets @ normal)).max() > 2 * tolerance:
+        raise ValueError(
+            f"The surface is not flat: the point {tuple(points[heights.argmax()].tolist())} lies "
+            f"{heights.max():.3g} from the nearest plane. Pass the mesh of one flat plate."
+        )
+    first = np.eye(3)[int(abs(normal[0]) > 0.9)]
+    first = first - (first @ normal) * normal
+    first /= np.linalg.norm(first)
+    second = np.cross(normal, first)
+    second *= np.sign(second @ np.pi ** np.arange(3))  # upwards, without a tie at any simple angle
+    normal = np.cross(first, second)
+    return Plane((centre @ normal) * normal, np.array([first, second, normal]) + 0.0)

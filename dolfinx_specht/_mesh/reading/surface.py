@@ -1,0 +1,97 @@
+"""From blocks of surface elements to cells of one type, in DOLFINx's order."""
+
+import numpy as np
+
+import basix
+
+from ..._elements.frame import QUADRILATERAL, TRIANGLE, Cell
+from ..._elements.spaces import barycentric
+from ..pieces import roots
+from ..runs import cross
+from .sources import Block
+
+# The two ways to split a quadrilateral, by its vertices in DOLFINx's order.
+_SPLITS = np.array([[[0, 1, 3], [0, 3, 2]], [[0, 1, 2], [1, 3, 2]]])
+_DEGREES = {3: 1, 6: 2, 10: 3, 15: 4, 21: 5, 28: 6}
+
+
+def reference_nodes(cell: Cell, degree: int) -> np.ndarray:
+    """In DOLFINx's order."""
+    family, variant = basix.ElementFamily.P, basix.LagrangeVariant.equispaced
+    return basix.create_element(family, cell, degree, variant).points
+
+
+def is_quadrilateral(block: Block) -> bool:
+    """Whether a block of surface elements is one of quadrilaterals."""
+    return bool(np.isclose(block.places, 1).all(axis=1).any())
+
+
+def degree_of(block: Block) -> int:
+    """That of its geometry, or ValueError if it cannot be read."""
+    degrees = {4: 1, 8: 2, 9: 2} if is_quadrilateral(block) else _DEGREES
+    if len(block.places) not in degrees:
+        raise ValueError(
+            f"The mesh has cells with {len(block.places)} nodes. Use complete triangles, or "
+            "quadrilaterals of the first or second order."
+        )
+    return degrees[len(block.places)]
+
+
+def triangles(block: Block, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The block as triangles, the element that each comes from, and all points, old and new."""
+    X = reference_nodes(TRIANGLE, degree_of(block))
+    if not is_quadrilateral(block):
+        return _nodes_at(block, X), np.arange(len(block.nodes)), z
+    square = basix.geometry(QUADRILATERAL)
+    corners = z[_nodes_at(block, square)][:, _SPLITS]
+    sides = corners - np.roll(corners, 1, axis=-1)
+    areas = cross(sides[..., 0], sides[..., 1])
+    shapes = areas * np.sign(areas.sum(axis=2, keepdims=True)) / np.sum(np.abs(sides) ** 2, axis=-1)
+    # The margin keeps round-off from choosing the diagonal of a rectangle.
+    choice = (shapes[:, 1].min(axis=1) > shapes[:, 0].min(axis=1) + 1e-3).astype(int)
+    if (shapes[np.arange(len(choice)), choice] <= 0).any():
+        raise ValueError("The mesh has a quadrilateral that crosses itself or is flat. Mesh again.")
+    places = barycentric(X) @ square[_SPLITS]
+    cells = _nodes_at(block, places)[np.arange(len(choice)), choice]
+    if len(X) > 3:  # the diagonal must be straight, wherever a middle node lay
+        is_middle = np.isclose(places, 0.5).all(axis=-1)[choice]
+        cells[is_middle] = (len(z) + np.arange(len(cells))).repeat(2)
+        ends = z[_nodes_at(block, square)]
+        z = np.r_[z, np.where(choice, ends[:, 1] + ends[:, 2], ends[:, 0] + ends[:, 3]) / 2]
+    return cells.reshape(-1, len(X)), np.arange(len(choice)).repeat(2), z
+
+
+def quadrilaterals(block: Block, z: np.ndarray, tolerance: float) -> np.ndarray:
+    """The block's vertices, or ValueError unless it consists of straight quadrilaterals."""
+    if not is_quadrilateral(block):
+        raise ValueError("The mesh has triangles. Leave out quadrilaterals=True to get only those.")
+    vertices = _nodes_at(block, basix.geometry(QUADRILATERAL))
+    if degree_of(block) > 1:
+        ends = z[vertices][:, basix.topology(QUADRILATERAL)[1]]
+        middles, chords = (
+            z[_nodes_at(block, reference_nodes(QUADRILATERAL, 2)[4:8])],
+            np.diff(ends)[..., 0],
+        )
+        if np.any(np.abs(cross(chords, middles - ends[..., 0])) > tolerance * np.abs(chords)):
+            raise ValueError("Only triangles can be curved. Leave out quadrilaterals=True.")
+    return vertices
+
+
+def coincident(z: np.ndarray, cells: np.ndarray, tolerance: float) -> np.ndarray:
+    """For each point, the first of those in use that lie at the same place."""
+    used = np.flatnonzero(np.bincount(cells.ravel(), minlength=len(z)))
+    gaps = np.abs(z[cells[:, 1:]] - z[cells[:, :1]])
+    width, links = 2 * min(tolerance, 0.05 * gaps[gaps > 0].min(initial=np.inf)), []
+    # Two points closer than half the width share a square in one of four staggered grids.
+    for shift in (0.25 + 0.25j, 0.75 + 0.25j, 0.25 + 0.75j, 0.75 + 0.75j):
+        position = (z[used] - z[used[0]]) / width + shift
+        squares = np.floor(position.real) + 1j * np.floor(position.imag)
+        order = np.argsort(squares)
+        is_same = squares[order[1:]] == squares[order[:-1]]
+        links.append(np.c_[used[order[1:][is_same]], used[order[:-1][is_same]]])
+    return roots(np.vstack(links), len(z))
+
+
+def _nodes_at(block: Block, places: np.ndarray) -> np.ndarray:
+    distances = np.abs(places[..., np.newaxis, :] - block.places).sum(axis=-1)
+    return block.nodes[:, distances.argmin(axis=-1)]
