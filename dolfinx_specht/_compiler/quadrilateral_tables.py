@@ -61,7 +61,8 @@ class QuadrilateralFiller(Filler):
     def stock_table(self, values: Callable[..., np.ndarray], degree: int, array: str) -> str:
         """Fill an array with some polynomials at the moved points."""
         X, _ = basix.make_quadrature(QUADRILATERAL, 2 * degree + 4)
-        series = fitted(chebyshev.chebvander2d(*(2 * X.T - 1), [degree] * 2), values(X))
+        s, t = 2 * X.T - 1
+        series = fitted(chebyshev.chebvander2d(s, t, [degree] * 2), values(X))
         return (
             f"specht_chebyshev({degree}, {series.shape[1]}, {self.constant(f'{array}_p', series)}, "
             f"{self.count}, moved, {array}[0]);"

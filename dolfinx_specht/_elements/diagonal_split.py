@@ -8,6 +8,7 @@ belongs to the i-th power of a's barycentric coordinate and the j-th of b's.
 from collections.abc import Sequence
 from itertools import product
 from math import comb
+from typing import Any
 
 import numpy as np
 
@@ -122,7 +123,7 @@ class DiagonalSplit(Definition):
         return jets
 
 
-def crossing(vertices: Sequence[Vector]) -> tuple[list[Number], list[Vector]]:
+def crossing(vertices: Any) -> tuple[list[Number], list[Vector]]:
     """Each vertex's weight in the diagonals' crossing, and the vector from that to the vertex."""
     first, second, side = (
         tuple(vertices[b][k] - vertices[a][k] for k in (0, 1)) for a, b in ((0, 3), (1, 2), (0, 1))

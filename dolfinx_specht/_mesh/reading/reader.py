@@ -129,7 +129,8 @@ def _prepared(
         raise ValueError("The mesh mixes cells of several orders. Give them all the same.")
     cell = QUADRILATERAL if quadrilaterals else TRIANGLE
 
-    parts, origins = [], {}
+    parts: list[np.ndarray] = []
+    origins = {}
     for index, block in ((index, source.blocks[index]) for index in chosen):
         if quadrilaterals:
             cells, elements = (

@@ -150,7 +150,9 @@ def _opened_in_gmsh(path: Path, suffix: str) -> Iterator[Any]:
 
 def _from_model(model: Any) -> Source:
     numbers, x, _ = model.mesh.getNodes(returnParametricCoord=False)
-    order, blocks, of_entity = np.argsort(numbers), [], {}
+    order = np.argsort(numbers)
+    blocks: list[Block] = []
+    of_entity: dict[tuple[int, int], list[int]] = {}
     ascending = numbers[order]
     for dim, entity in model.getEntities():
         of_entity[dim, entity] = []
