@@ -1,8 +1,9 @@
 # # All elements on one problem
 #
 # The unit square is clamped, and the load is chosen so that $u = \sin^2(\pi x) \sin^2(\pi y)$.
-# Triangles get unstructured meshes, and rectangles uneven widths. The plot shows each element's
-# error against its unknowns, and against the time to assemble and solve with compiled forms.
+# Triangles get unstructured meshes, rectangles uneven widths, and quadrilaterals moved vertices.
+# The plot shows each element's error against its unknowns, and against the time to assemble and
+# solve with compiled forms.
 
 # +
 import itertools
@@ -30,18 +31,25 @@ methods["TRUNC"] = specht.element("Zienkiewicz"), specht.trunc_form
 warnings.filterwarnings("ignore", "With the .* triangle")
 
 
-def uneven_rectangles(n):
+def quadrilaterals(n, distortion):
     msh = mesh.create_unit_square(comm, n, n, mesh.CellType.quadrilateral)
     x = msh.geometry.x[:, :2]
-    x += 0.2 / n * np.cos(2.4 * n * x) * (np.abs(x - 0.5) < 0.5 - 1e-9)
+    x += 0.2 / n * np.cos(2.4 * n * (x + distortion * x[:, ::-1])) * (np.abs(x - 0.5) < 0.5 - 1e-9)
     return msh
 
 
 divisions = [4, 12, 24, 48]
 meshes = {
     "triangle": [msh for _, msh in unstructured_squares(divisions)],
-    "quadrilateral": [uneven_rectangles(n) for n in divisions],
+    "quadrilateral": [quadrilaterals(n, 0) for n in divisions],
+    "distorted": [quadrilaterals(n, 0.7) for n in divisions],
 }
+
+
+def meshes_for(name, element):
+    return meshes["distorted" if "Sander" in name else element.cell.cellname]
+
+
 # -
 
 # The coarsest mesh compiles the forms, and is left out of the results.
@@ -61,7 +69,7 @@ def run(msh, element, form):
 
 
 results = {
-    name: np.array([run(msh, element, form) for msh in meshes[element.cell.cellname]])[1:]
+    name: np.array([run(msh, element, form) for msh in meshes_for(name, element)])[1:]
     for name, (element, form) in methods.items()
 }
 rates = {name: np.log2(rows[-2, 2:] / rows[-1, 2:]) for name, rows in results.items()}

@@ -136,7 +136,7 @@ def crossing(vertices: Any) -> tuple[list[Number], list[Vector]]:
 
 def piece_coordinates(vertices: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, ...]:
     """By cell, point and piece, the point's share in it and coordinates; and the maps to those."""
-    spokes = np.array(crossing(vertices.transpose(1, 2, 0))[1]).transpose(2, 0, 1)
+    spokes: np.ndarray = np.array(crossing(vertices.transpose(1, 2, 0))[1]).transpose(2, 0, 1)
     inverses = np.linalg.inv(spokes[:, SIDES].transpose(0, 1, 3, 2))
     local = np.einsum("csij,cpj->cpsi", inverses, x - vertices[:, :1] + spokes[:, :1])
     holds = (local >= -_ON_DIAGONAL).all(axis=3)
@@ -147,7 +147,7 @@ def following_diagonals(vertices: np.ndarray, points: np.ndarray) -> tuple[np.nd
     """Points of the unit square, mapped piece by piece: by cell and point, x and the area ratio."""
     square = basix.geometry(QUADRILATERAL)[np.newaxis]
     shares, local, _ = (array[0] for array in piece_coordinates(square, points[np.newaxis]))
-    spokes = np.array(crossing(vertices.transpose(1, 2, 0))[1]).transpose(2, 0, 1)
+    spokes: np.ndarray = np.array(crossing(vertices.transpose(1, 2, 0))[1]).transpose(2, 0, 1)
     offsets = np.einsum("ps,psi,csij->cpj", shares, local, spokes[:, SIDES])
     ratios = 2 * np.abs(np.linalg.det(spokes[:, SIDES])) @ shares.T
     return vertices[:, :1] - spokes[:, :1] + offsets, ratios
