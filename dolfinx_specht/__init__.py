@@ -10,6 +10,7 @@ _require_dolfinx()
 import sys as _sys
 
 from . import _analysis, _hooks
+from ._analysis.design import envelope, wood_armer
 from ._analysis.estimator import error_indicators
 from ._analysis.marking import mark
 from ._analysis.modes import buckling_modes, vibration_modes
@@ -17,21 +18,27 @@ from ._analysis.norms import error_norms
 from ._analysis.patch_test import patch_test
 from ._analysis.problem import PlateProblem, use_multigrid
 from ._analysis.reactions import reactions
-from ._analysis.stresses import principal_moments, recover, von_mises
+from ._analysis.recovery import recover
+from ._analysis.sections import section_forces
+from ._analysis.stresses import principal_moments, von_mises
 from ._compiler.rules import quadrature_rule
 from ._elements.custom import custom_element, functional
 from ._elements.registry import element, families
 from ._fields.evaluation import evaluate
 from ._fields.selection import locate_dofs
 from ._mechanics.enrichment import enrich, enriched_load
-from ._mechanics.forms import bending_form, moments, shear_forces, trunc_form
+from ._mechanics.forms import bending_form, curvature_load, moments, shear_forces, trunc_form
 from ._mechanics.loads import point_load
 from ._mechanics.material import flexural_rigidity, orthotropic_rigidity
+from ._mechanics.members import beam_form
+from ._mechanics.spread_loads import line_load, patch_load
+from ._mesh.cutting import cut
 from ._mesh.reading.reader import read_mesh
 from ._mesh.refinement import refine
 from ._output.plotting import plot
 from ._output.vtk import write_vtk
 from ._supports import stock as _stock
+from ._supports.joints import hinge, periodic
 from ._supports.strong import clamped, guided, pinned, simply_supported
 from ._supports.weak import weak_support
 
@@ -43,13 +50,17 @@ _sys.modules[f"{__name__}._reactions"] = _analysis.reactions
 __version__ = "0.1.0"
 __all__ = [
     "PlateProblem",
+    "beam_form",
     "bending_form",
     "buckling_modes",
     "clamped",
+    "curvature_load",
     "custom_element",
+    "cut",
     "element",
     "enrich",
     "enriched_load",
+    "envelope",
     "error_indicators",
     "error_norms",
     "evaluate",
@@ -57,11 +68,15 @@ __all__ = [
     "flexural_rigidity",
     "functional",
     "guided",
+    "hinge",
+    "line_load",
     "locate_dofs",
     "mark",
     "moments",
     "orthotropic_rigidity",
+    "patch_load",
     "patch_test",
+    "periodic",
     "pinned",
     "plot",
     "point_load",
@@ -71,6 +86,7 @@ __all__ = [
     "read_mesh",
     "recover",
     "refine",
+    "section_forces",
     "shear_forces",
     "simply_supported",
     "trunc_form",
@@ -78,5 +94,6 @@ __all__ = [
     "vibration_modes",
     "von_mises",
     "weak_support",
+    "wood_armer",
     "write_vtk",
 ]

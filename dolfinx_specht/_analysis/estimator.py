@@ -23,6 +23,7 @@ from .._supports.constraints import Constraints
 from .._supports.held_edges import HeldEdges
 from .._supports.masks import checked_conditions
 from .._supports.parts import Parts
+from .._supports.support import Bearing, Joint
 
 
 def error_indicators(
@@ -33,6 +34,7 @@ def error_indicators(
     D: Any = 1.0,
     nu: Any = 0.3,
     value: Any = None,
+    initial_curvature: Any = None,
 ) -> fem.Function:
     """Each cell's part in a residual estimate of the energy error, on a DG0 space. Collective.
 
@@ -45,6 +47,7 @@ def error_indicators(
         D: As in the bending form.
         nu: As in the bending form.
         value: The deflection that supplied the supports' data, if that is not zero.
+        initial_curvature: That of any ``curvature_load``.
     """
     if not isinstance(w, fem.Function) or w.ufl_shape != ():
         raise TypeError("error_indicators takes the deflection, a scalar Function, first.")
@@ -56,7 +59,13 @@ def error_indicators(
         bcs, load = checked_conditions(V, bcs), as_expression(load)
         if load.ufl_shape != ():
             raise ValueError(f"The load must be a scalar, but has shape {load.ufl_shape}.")
-        M, gap = moments(w, D=D, nu=nu), w if value is None else w - as_expression(value)
+        if any(isinstance(bc, Joint | Bearing) for bc in bcs):
+            raise ValueError(
+                "The estimator knows neither joints nor supports that take only compression. "
+                "Choose the cells to refine yourself."
+            )
+        M = moments(w, D=D, nu=nu, initial_curvature=initial_curvature)
+        gap = w if value is None else w - as_expression(value)
     held = HeldEdges(V, bcs)
     if value is None and any_rank(msh.comm, Constraints(V, bcs, Parts(V)(bcs)).lifting(w.dtype)):
         raise ValueError(

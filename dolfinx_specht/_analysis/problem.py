@@ -5,9 +5,10 @@ PETSc is imported on first use, so that the package also works with a DOLFINx th
 
 import logging
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from functools import partial
+from operator import length_hint
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,9 @@ from dolfinx import fem
 
 from .._mechanics.densities import require_current
 from .._parallel import any_rank
+from .._supports.advice import review_load
 from .._supports.masks import checked_conditions
+from .._supports.support import Bearing
 from .._warning import warn
 
 logger = logging.getLogger("dolfinx_specht")
@@ -87,7 +90,8 @@ class PlateProblem:
         if not isinstance(self._u, fem.Function) or self._u.function_space != system.V:
             raise ValueError("u must be a Function on the space of the form.")
         self._linear = LinearSolver(system, solver, petsc_options_prefix, dict(petsc_options or {}))
-        self._is_ready = False
+        self._is_ready, self._solves = False, 0
+        self._contact: Any = None
 
     @property
     def a(self) -> fem.Form:
@@ -130,6 +134,7 @@ class PlateProblem:
             ValueError: If the data is not finite, or the supports leave a rigid-body motion free.
             RuntimeError: If the solver fails.
         """
+        from .._solvers.contact import Contact
         from .._solvers.mechanisms import count_rigid_motions
         from .._solvers.system import RIGID, assembled_vector, free_petsc_objects
 
@@ -139,7 +144,7 @@ class PlateProblem:
             require_current(self._load)
         _warn_if_taped(self.u)
         if system.assemble(self.bcs) or not self._is_ready:
-            self._is_ready = False
+            self._is_ready, self._contact, self._solves = False, None, 0
             if count_rigid_motions(system) > 0:
                 raise _Mechanism(RIGID)
             self._linear.matrix_changed()
@@ -151,15 +156,43 @@ class PlateProblem:
             raise ValueError("The load or a support's value is not finite. Check their data.")
         load += system.reduction.spring_forces(w)  # the springs are at rest in the data's slopes
 
+        self._complete(w, load)
+        if any(isinstance(bc, Bearing) for bc in system.bcs):
+            if self._contact is None or self._contact.constraints is not system.constraints:
+                self._contact = Contact(system)
+            self._contact.release(w, load, self._complete)
+        self.u.x.array[: len(w)] = w
+        self.u.x.scatter_forward()
+        free_petsc_objects(system.comm)
+        return self.u
+
+    def solve_all(self, loads: Iterable[ufl.Form] | Mapping[Any, ufl.Form]) -> Any:
+        """Solve for several loads with one matrix. Collective.
+
+        Args:
+            loads: Linear forms, or a dictionary of them. A generator holds only one at a time.
+
+        Returns:
+            A list or dictionary with a Function of its own for each load.
+        """
+        if isinstance(loads, Mapping):
+            return dict(zip(loads, self.solve_all(loads.values()), strict=True))
+        if isinstance(loads, ufl.form.BaseForm):
+            raise TypeError("solve_all takes a list of loads. For one load, use solve.")
+        self._linear.expect(length_hint(loads))
+        return [self.solve(L).copy() for L in loads]
+
+    def _complete(self, w: np.ndarray, load: np.ndarray) -> None:
+        """Add the free part to a deflection that meets the supports' data."""
+        # Without knowing how many loads will come, it is best to pay for factors once as much has
+        # gone into iterations.
+        self._linear.expect(self._solves)
+        self._solves += 1
         self._correct(w, load, self._linear.solve)
         iterations = self.solver.getIterationNumber()
         if self._refine:
             self._correct_to_round_off(w, load)
             self.solver.setIterationNumber(iterations)
-        self.u.x.array[: len(w)] = w
-        self.u.x.scatter_forward()
-        free_petsc_objects(system.comm)
-        return self.u
 
     def _compiled_load(self, L: ufl.Form) -> fem.Form:
         from .._solvers.system import form_space
@@ -169,6 +202,7 @@ class PlateProblem:
             L = ufl.ZeroBaseForm((ufl.TestFunction(V),))
         if form_space(L, 1, "L") != V:
             raise ValueError("The test functions of a and L must be on the same space.")
+        review_load(self._system.ufl_form, L)
         return self._system.compile(L)
 
     def _correct(self, w: np.ndarray, load: np.ndarray, solve: Callable[..., None]) -> float:

@@ -1,7 +1,10 @@
 """What the supports exert on the plate."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
+
+from mpi4py import MPI
 
 import numpy as np
 import numpy.typing as npt
@@ -15,8 +18,13 @@ from .._mechanics.rigid import plate_components, rigid_motions
 from .._mesh.cells import bounding_box
 from .._parallel import errors_shared, sum_over_ranks, sum_shared_entries
 from .._supports.advice import WEAK
+from .._supports.constraints import Constraints
+from .._supports.lines import HeldOutline
 from .._supports.masks import checked_conditions
-from .._supports.shares import split_forces
+from .._supports.parts import Parts
+from .._supports.shares import along_arcs, split_forces
+from .._supports.support import Bearing, Joint, Support
+from .walls import Wall, wall_of
 
 _LARGEST_IMBALANCE = 1e-5
 
@@ -30,12 +38,14 @@ class Reaction:
         moment: Its first moments about the origin: the work on the deflections x and y.
         points: The support's nodes, of shape (n, gdim).
         forces: The force at each.
+        wall: For a support along edges, the force and the moment per length; otherwise None.
     """
 
     force: float
     moment: np.ndarray
     points: np.ndarray
     forces: np.ndarray
+    wall: Wall | None = None
 
     def force_at(self, point: npt.ArrayLike) -> float:
         """The force at one node: a column's, or at a corner the corner force."""
@@ -48,7 +58,9 @@ class Reaction:
         return self.forces[is_there].sum()
 
 
-def reactions(F: ufl.Form, bcs: Sequence[fem.DirichletBC]) -> list[Reaction]:
+def reactions(
+    F: ufl.Form, bcs: Sequence[fem.DirichletBC], *, springs: Sequence[ufl.Form] = ()
+) -> list[Reaction]:
     """The reaction of each support, from the residual, so that they balance the load. Collective.
 
     Supports that fix the same DOF share its force equally. The terms of ``weak_support`` count
@@ -56,7 +68,9 @@ def reactions(F: ufl.Form, bcs: Sequence[fem.DirichletBC]) -> list[Reaction]:
 
     Args:
         F: The residual at the solution w: ``ufl.action(a, w) - L``, or a nonlinear one.
-        bcs: All supports of the plate.
+        bcs: All supports and joints of the plate. A joint has no reaction, and gets zeros.
+        springs: The terms of the bilinear form that are springs or foundations, or their actions
+            on w. Each gets a reaction too, after those of the supports.
     """
     if not isinstance(F, ufl.Form) or len(F.arguments()) != 1:
         raise TypeError("reactions takes the residual, a linear form such as ufl.action(a, w) - L.")
@@ -72,7 +86,16 @@ def reactions(F: ufl.Form, bcs: Sequence[fem.DirichletBC]) -> list[Reaction]:
 
     plain = ufl.Form([i for i in F.integrals() if WEAK not in i.metadata()])
     dtype = np.result_type(V.mesh.geometry.x.dtype, *(f.dtype for f in F.coefficients()))
-    residual = _assembled(plain, dtype)[:count]
+    has_joints = any(isinstance(bc, Joint) for bc in bcs)
+    ties = Constraints(V, bcs, Parts(V)(bcs)).ties if has_joints else []
+
+    def on_supports(*forms: ufl.Form) -> np.ndarray:
+        forces = np.sum([_assembled(form, dtype)[:count] for form in forms], axis=0)
+        for own in ties:
+            own.cancel(forces)
+        return forces
+
+    residual = on_supports(plain)
     spread = len(plain.integrals()) < len(F.integrals())
     carried, holds = split_forces(V, bcs, residual, spread=spread)
 
@@ -89,21 +112,52 @@ def reactions(F: ufl.Form, bcs: Sequence[fem.DirichletBC]) -> list[Reaction]:
     # quadrature rule than in their sum.
     size = comm.allreduce(np.abs(residual * motions[:, 0]).sum())
     if all(part.integrals() for part in parts) and leftover(residual) > 1e-7 * size:
-        apart = np.sum([_assembled(part, dtype)[:count] for part in parts], axis=0)
+        apart = on_supports(*parts)
         if leftover(apart) < leftover(residual):
             residual, (carried, _) = apart, split_forces(V, bcs, apart, spread=spread)
     work = residual[:, np.newaxis] * motions
     _check_balance(V, plain, dtype, work, motions, is_free)
 
-    results = []
-    for part, is_held in zip(carried, holds, strict=True):
+    def resultants(part: np.ndarray, is_held: np.ndarray) -> Reaction:
         force, *moment = sum_over_ranks(comm, part @ motions)
         is_node = is_held & (motions[:, 0] != 0)
         points = np.vstack(comm.allgather(x[is_node]))
         forces = np.concatenate(comm.allgather((part * motions[:, 0])[is_node]))
         order = np.lexsort(points.T[::-1])
-        results.append(Reaction(force, moment + force * centre, points[order], forces[order]))
+        return Reaction(force, moment + force * centre, points[order], forces[order])
+
+    results, lines = [*map(resultants, carried, holds)], [*map(_line_of, bcs)]
+    if walls := [k for k, line in enumerate(lines) if line is not None]:
+        outline = HeldOutline(V.mesh, [lines[k] for k in walls])
+        for k in walls:
+            on_line = along_arcs(V, bcs[k], carried[k])
+            nodes = resultants(on_line, holds[k])
+            wall = wall_of(components[0], outline, lines[k], on_line, (nodes.points, nodes.forces))
+            results[k] = replace(results[k], wall=wall)
+    for spring in [springs] if isinstance(springs, ufl.Form) else springs:
+        part = -_assembled(_acting(spring, F, V), dtype)[:count]
+        size = comm.allreduce(np.abs(part * motions[:, 0]).max(initial=0), op=MPI.MAX)
+        results.append(resultants(part, np.abs(part * motions[:, 0]) > 1e-12 * size))
     return results
+
+
+def _line_of(bc: fem.DirichletBC) -> Any:
+    return bc._wall if isinstance(bc, Bearing) else bc._line if isinstance(bc, Support) else None
+
+
+def _acting(spring: Any, F: ufl.Form, V: fem.FunctionSpace) -> ufl.Form:
+    """A spring's term in the residual."""
+    spaces = [a.ufl_function_space() for a in getattr(spring, "arguments", list)()]
+    if not spaces or any(space != V for space in spaces):
+        raise TypeError(
+            "springs must be a list of forms on the plate's space, like k * u * v * dx."
+        )
+    if len(spring.arguments()) == 1:
+        return spring
+    solutions = [f for f in F.coefficients() if f.function_space == V]
+    if len(solutions) != 1:
+        raise ValueError("The residual has several functions. Pass ufl.action(spring, w).")
+    return ufl.action(spring, solutions[0])
 
 
 def _assembled(form: ufl.Form, dtype: np.dtype) -> np.ndarray:

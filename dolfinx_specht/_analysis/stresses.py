@@ -2,15 +2,9 @@
 
 from typing import Any
 
-import numpy as np
-
 import ufl
-from dolfinx import fem
 
-from .._elements.parts import plate_elements
-from .._fields.fitness import warn_of_third_derivatives
 from .._mechanics.material import positive
-from .._mesh.cells import mesh_of
 
 
 def principal_moments(M: Any) -> Any:
@@ -34,44 +28,15 @@ def von_mises(M: Any, thickness: Any) -> Any:
     return 6 / positive(thickness, "The thickness") ** 2 * ufl.sqrt(mean**2 + 3 * radius_squared)
 
 
-def recover(expr: Any, degree: int | None = None) -> fem.Function:
-    """The continuous Lagrange function that is nearest in L2, such as to the moments. Collective.
-
-    Args:
-        expr: UFL of any shape. Where it truly jumps, as with the thickness, it is smeared.
-        degree: By default, one more than that of the curvatures that the element holds.
-    """
-    from petsc4py import PETSc
-
-    from .problem import PlateProblem
-
-    if not isinstance(expr, ufl.core.expr.Expr):
-        raise TypeError(f"Expected a UFL expression, not {type(expr).__name__}.")
-    if degree is None:
-        degree = max([2, *(p.definition.complete_degree for p in plate_elements(expr))]) - 1
-    if not isinstance(degree, int | np.integer) or degree < 1:
-        raise ValueError(f"degree must be a positive integer, not {degree!r}.")
-    msh = mesh_of(expr)
-    warn_of_third_derivatives(expr)
-    Q = fem.functionspace(msh, ("Lagrange", int(degree)))
-    u, v = ufl.TrialFunction(Q), ufl.TestFunction(Q)
-    options = {"pc_type": "jacobi", "ksp_rtol": 1e4 * np.finfo(PETSc.RealType).eps}
-    problem = PlateProblem(
-        ufl.inner(u, v) * ufl.dx,
-        ufl.ZeroBaseForm((v,)),
-        refine=False,
-        petsc_options=options,
-        petsc_options_prefix="specht_recover_",
-    )
-    result = fem.Function(fem.functionspace(msh, ("Lagrange", int(degree), expr.ufl_shape or None)))
-    # One compiled load serves all components.
-    indices = list(np.ndindex(expr.ufl_shape))
-    choice = fem.Constant(msh, np.zeros(len(indices), dtype=result.dtype))
-    load = ufl.inner(sum(choice[k] * expr[index] for k, index in enumerate(indices)), v) * ufl.dx
-    for k, row in enumerate(np.eye(len(indices))):
-        choice.value[:] = row
-        result.x.array[k :: len(indices)] = problem.solve(load).x.array
-    return result
+def is_principal(expr: Any) -> bool:
+    """Whether a vector is a result of ``principal_moments``, perhaps scaled."""
+    for node in ufl.corealg.traversal.unique_pre_traversal(expr):
+        if isinstance(node, ufl.classes.ListTensor) and node.ufl_shape == expr.ufl_shape == (2,):
+            terms = node.ufl_operands[0].ufl_operands
+            for root, mean in (terms, terms[::-1]) if len(terms) == 2 else ():
+                if isinstance(root, ufl.classes.Sqrt) and bool(node.ufl_operands[1] == mean - root):
+                    return True
+    return False
 
 
 def _mohr_circle(M: Any) -> tuple[Any, Any]:

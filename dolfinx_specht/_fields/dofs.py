@@ -21,6 +21,12 @@ def cell_dofs(V: fem.FunctionSpace, cells: np.ndarray) -> np.ndarray:
     return unrolled.reshape(len(cells), size * blocks.shape[1])
 
 
+def global_dofs(V: fem.FunctionSpace, dofs: np.ndarray) -> np.ndarray:
+    """The numbers that all ranks share for some positions in ``Function.x.array``."""
+    blocks, within = np.divmod(dofs, size := V.dofmap.index_map_bs)
+    return V.dofmap.index_map.local_to_global(blocks.astype(np.int32)) * size + within
+
+
 def dof_vector(V: fem.FunctionSpace, dtype: Any = np.float64) -> la.Vector:
     """Zeros with the layout of ``Function.x``."""
     return la.vector(V.dofmap.index_map, V.dofmap.index_map_bs, dtype=dtype)

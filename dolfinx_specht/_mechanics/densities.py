@@ -1,6 +1,6 @@
 """Linear functionals as UFL forms: weighted sums of values at fixed points in each cell."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,11 @@ from .._elements.spaces import PolynomialSpace, Space
 from .._elements.split_space import piece_shares
 from .._fields.dofs import cell_dofs
 from .._fields.hidden import hidden_function
-from .._mesh.cells import Cells, geometry_element
-from .._parallel import any_rank
+from .._mesh.cells import Cells, batches, geometry_element
+from .._parallel import any_rank, errors_shared
+
+# Given a polygon or None, batches of cells, reference points and the forces that lie within it.
+Forces = Callable[[Any], Iterable[tuple[np.ndarray, np.ndarray, np.ndarray]]]
 
 
 class Density:
@@ -43,6 +46,7 @@ class Density:
         order: int = 0,
     ):
         self.polynomials = PolynomialSpace(degree=degree, cell=msh.basix_cell())
+        self.degree, self._mesh = degree, msh
         regularities = {space: space.regularity for space in spaces}
         self._is_split = Regularity.SPLIT in regularities.values()
         self._rational = [s for s, kind in regularities.items() if kind == Regularity.RATIONAL]
@@ -126,14 +130,28 @@ class Density:
             )
         self._add(cells, weights)
 
-    def add_at_points(self, cells: Cells, X: np.ndarray, forces: np.ndarray) -> None:
-        """Add a force at one reference point in each of some owned cells."""
+    def place(self, forces: Forces) -> None:
+        """Add forces at points in owned cells, and remember where they came from. Collective."""
+        self._function._forces = forces
+        parts = forces(None)
+        with errors_shared(self._mesh.comm):
+            for cells, X, values in parts:
+                for batch in batches(len(cells)):
+                    self._add_at_points(cells[batch], X[batch], values[batch])
+
+    def _add_at_points(self, indices: np.ndarray, X: np.ndarray, forces: np.ndarray) -> None:
+        distinct, rows = np.unique(indices, return_inverse=True)
+        cells, shape = Cells(self._mesh, distinct), forces.shape[1:]
         is_there = (np.abs(X[:, np.newaxis] - self._vertices) < 1e-12).all(axis=2)
-        weights = np.zeros((len(X), len(self._points), *forces.shape[1:]), dtype=forces.dtype)
-        weights[:, : len(self._vertices)] = np.einsum("cv,c...->cv...", is_there, forces)
+        weights = np.zeros((len(distinct), len(self._points), *shape), dtype=forces.dtype)
+        point, vertex = np.nonzero(is_there)
+        np.add.at(weights, (rows[point], vertex), forces[point])
         self._add(cells, weights)
-        table = self.tabulate(cells, X[:, np.newaxis])[:, 0] * ~is_there.any(axis=1, keepdims=True)
-        self.add(cells, np.einsum("cf,c...->cf...", table, forces))
+        table = self.tabulate(Cells(self._mesh, indices), X[:, np.newaxis])[:, 0]
+        table[point] = 0
+        values = np.zeros((len(distinct), table.shape[1], *shape), np.result_type(forces, float))
+        np.add.at(values, rows, np.einsum("pf,p...->pf...", table, forces))
+        self.add(cells, values)
 
     def _add(self, cells: Cells, weights: np.ndarray) -> None:
         dofs = cell_dofs(self._function.function_space, cells.indices)

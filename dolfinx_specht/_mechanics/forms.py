@@ -2,12 +2,17 @@
 
 from typing import Any
 
+import numpy as np
+
 import ufl
+from dolfinx import fem
 
 from .._elements.parts import plate_elements
+from .._fields.dofs import scalar_type
 from .._fields.fitness import warn_of_third_derivatives
+from .._mesh.cells import mesh_of
 from .._warning import warn
-from .material import is_matrix, poisson_ratio, rigidity
+from .material import finite, is_matrix, poisson_ratio, rigidity
 
 
 def bending_form(
@@ -48,31 +53,73 @@ def trunc_form(
     return sum(ufl.inner(_stresses(of_u, D, nu), of_v) for of_u, of_v in parts) * dx
 
 
-def moments(w: Any, *, D: Any = 1.0, nu: Any = 0.3) -> Any:
+def curvature_load(
+    v: Any, curvature: Any, *, D: Any = 1.0, nu: Any = 0.3, dx: ufl.Measure = ufl.dx
+) -> ufl.Form:
+    """The load of a stress-free curvature, as from a temperature gradient or from shrinkage.
+
+    Pass the same curvature as ``initial_curvature`` to ``moments``, ``shear_forces``,
+    ``weak_support`` and ``error_indicators``.
+
+    Args:
+        v: The test function.
+        curvature: The Hessian that a free plate takes: a 2 x 2 tensor, or a scalar for both axes.
+        D: As for ``bending_form``.
+        nu: Poisson's ratio, a number or UFL.
+        dx: The measure.
+    """
+    hessian = _hessian(v)
+    integrand = ufl.inner(_stresses(_curvature(curvature, hessian), D, nu), hessian)
+    if isinstance(integrand, ufl.classes.Zero):  # UFL has dropped the test function
+        integrand = ufl.inner(fem.Constant(msh := mesh_of(v), scalar_type(msh).type(0)), v)
+    return integrand * dx
+
+
+def moments(w: Any, *, D: Any = 1.0, nu: Any = 0.3, initial_curvature: Any = None) -> Any:
     """The tensor of moments per unit length, with M_xx = -D (w_xx + nu w_yy).
 
     Args:
         w: The deflection.
         D: As for ``bending_form``.
         nu: Poisson's ratio, a number or UFL.
+        initial_curvature: The one that is free of stress, as in ``curvature_load``.
     """
-    return -_stresses(_hessian(w), D, nu)
+    hessian = _hessian(w)
+    if initial_curvature is not None:
+        hessian = hessian - _curvature(initial_curvature, hessian)
+    return -_stresses(hessian, D, nu)
 
 
-def shear_forces(w: Any, *, D: Any = 1.0, nu: Any = 0.3) -> Any:
+def shear_forces(w: Any, *, D: Any = 1.0, nu: Any = 0.3, initial_curvature: Any = None) -> Any:
     """The shear forces per unit length Q = div M, cell by cell; -D grad(lap w) for constant D, nu.
 
     These third derivatives converge one order more slowly than the moments: at first order on the
-    quadratic Specht triangle. On elements of lower order they do not converge, and this warns.
+    quadratic Specht triangle. On elements of lower order they do not converge, and this warns. For
+    the force across a cut, ``section_forces`` is far more accurate.
 
     Args:
         w: The deflection.
         D: As for ``bending_form``.
         nu: Poisson's ratio, a number or UFL.
+        initial_curvature: The one that is free of stress, as in ``curvature_load``.
     """
-    forces = ufl.div(moments(w, D=D, nu=nu))
+    forces = ufl.div(moments(w, D=D, nu=nu, initial_curvature=initial_curvature))
     warn_of_third_derivatives(forces)
     return forces
+
+
+def _curvature(given: Any, hessian: Any) -> Any:
+    """A symmetric tensor of the Hessian's shape."""
+    if isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim > 0):
+        given = ufl.as_tensor(given.tolist() if isinstance(given, np.ndarray) else given)
+    if getattr(given, "ufl_shape", ()) == ():
+        return finite(given, "The curvature") * ufl.Identity(hessian.ufl_shape[0])
+    if given.ufl_shape != hessian.ufl_shape:
+        raise ValueError(
+            f"The curvature must be a scalar or of shape {hessian.ufl_shape}, not "
+            f"{given.ufl_shape}."
+        )
+    return ufl.sym(given)
 
 
 def _stresses(hessian: Any, D: Any, nu: Any) -> Any:

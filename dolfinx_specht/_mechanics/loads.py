@@ -7,6 +7,7 @@ import numpy.typing as npt
 
 import ufl
 import ufl.classes as nodes
+from dolfinx import mesh
 from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives
 from ufl.checks import is_cellwise_constant
 from ufl.corealg.traversal import unique_pre_traversal
@@ -16,7 +17,6 @@ from .._elements.quadrature import Regularity
 from .._fields.dofs import scalar_type
 from .._mesh.cells import Cells, mesh_of
 from .._mesh.points import locate, values_at_points
-from .._parallel import errors_shared
 from .densities import Density
 
 _POLYNOMIAL_NODES = (
@@ -45,19 +45,28 @@ def point_load(v: Any, points: npt.ArrayLike, forces: npt.ArrayLike) -> ufl.Form
     """
     if not isinstance(v, ufl.core.expr.Expr):
         raise TypeError(f"point_load takes a test function first, not {type(v).__name__}.")
-    expanded, spaces = expand_derivatives(v), [p.definition.space for p in plate_elements(v)]
-    _check_factors(expanded, any(space.regularity == Regularity.RATIONAL for space in spaces))
     msh = mesh_of(v)
     hits = locate(msh, points)
     forces = values_at_points(msh.comm, forces, len(hits.x), v.ufl_shape, "forces")
+    density = density_for(v, msh, forces)
 
-    degree, order = estimate_total_polynomial_degree(expanded), _derivative_order(expanded)
-    density = Density(v, msh, scalar_type(msh, forces), degree, spaces, order)
-    with errors_shared(msh.comm):
-        if len(hits.cells) > 0:
-            shares = np.einsum("h,h...->h...", hits.shares, forces[hits.points])
-            density.add_at_points(Cells(msh, hits.cells), hits.X, shares)
+    def within(region: Any) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        shares = hits.shares
+        if region is not None:
+            x = Cells(msh, hits.cells).push_forward(hits.X[:, np.newaxis])[:, 0]
+            shares = shares * region.shares(x @ [1, 1j])
+        return [(hits.cells, hits.X, np.einsum("h,h...->h...", shares, forces[hits.points]))]
+
+    density.place(within)
     return density.form()
+
+
+def density_for(v: Any, msh: mesh.Mesh, forces: np.ndarray) -> Density:
+    """One that can hold forces of some type on an expression, or ValueError. Collective."""
+    expanded, spaces = expand_derivatives(v), [p.definition.space for p in plate_elements(v)]
+    _check_factors(expanded, any(space.regularity == Regularity.RATIONAL for space in spaces))
+    degree, order = estimate_total_polynomial_degree(expanded), _derivative_order(expanded)
+    return Density(v, msh, scalar_type(msh, forces), degree, spaces, order)
 
 
 def _check_factors(expr: Any, is_rational: bool) -> None:
@@ -66,13 +75,13 @@ def _check_factors(expr: Any, is_rational: bool) -> None:
         is_scaling = isinstance(node, nodes.Division) and is_cellwise_constant(node.ufl_operands[1])
         if not (is_scaling or isinstance(node, _POLYNOMIAL_NODES)):
             raise ValueError(
-                "point_load needs a test function, or sums and products of its components and "
+                "This load needs a test function, or sums and products of its components and "
                 f"derivatives, but found {type(node).__name__}. Move other factors into the forces."
             )
         is_product = isinstance(node, nodes.Product)
         if is_rational and is_product and not any(map(is_cellwise_constant, node.ufl_operands)):
             raise ValueError(
-                "On a rational element, point_load allows only constant factors. Move the others "
+                "On a rational element, this load allows only constant factors. Move the others "
                 "into the forces."
             )
 

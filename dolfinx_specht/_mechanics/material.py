@@ -90,11 +90,24 @@ def largest_stiffness(D: Any, nu: Any, dim: int) -> Any:
     return D * (1 + max(dim - 1, 1) * abs(poisson_ratio(nu)))
 
 
+def finite(value: Any, name: str) -> Any:
+    """A constant as a float or UFL."""
+    return _scalar(value, name)[0]
+
+
 def positive(value: Any, name: str) -> Any:
     """A constant as a float or UFL, if it is positive as far as can be seen."""
     value, number = _scalar(value, name)
     if number is not None and not number.real > 0:
         raise ValueError(f"{name} must be positive, not {number}.")
+    return value
+
+
+def not_negative(value: Any, name: str) -> Any:
+    """Likewise, if it is positive or zero."""
+    value, number = _scalar(value, name)
+    if number is not None and not number.real >= 0:
+        raise ValueError(f"{name} must not be negative, unlike {number}.")
     return value
 
 

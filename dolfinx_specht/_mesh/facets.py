@@ -77,6 +77,14 @@ def cells_at(msh: mesh.Mesh, vertices: np.ndarray) -> np.ndarray:
     return np.unique(np.flatnonzero(is_chosen[corners]) // corners.shape[1]).astype(np.int32)
 
 
+def shared_values(msh: mesh.Mesh, dim: int, entities: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each owned and ghost entity, the value that any rank has for it, or NaN. Collective."""
+    totals = la.vector(msh.topology.index_map(dim), 2)
+    totals.array.reshape(-1, 2)[entities] = np.c_[values, np.ones(len(values))]
+    total, count = sum_shared_entries(totals).reshape(-1, 2).T
+    return np.where(count > 0, total / count.clip(min=1), np.nan)
+
+
 def tagged(ids: Any, data: Any, width: int = 1) -> np.ndarray:
     """The entities that a measure's ids pick from MeshTags, or rows of a width from a list."""
     ids = np.atleast_1d(ids)

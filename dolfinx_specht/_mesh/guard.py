@@ -1,5 +1,7 @@
 """The checks of a mesh that a solver repeats whenever the mesh has moved."""
 
+from typing import Any
+
 import numpy as np
 
 import ufl
@@ -25,8 +27,12 @@ class Guard:
         self._positions, self.moves = [g.x.copy() for g in self._geometries], 0
         self._is_new = has_plate(V.ufl_element())
 
-    def check(self) -> None:
-        """Raise ValueError if the plate's mesh is no longer sound. Collective."""
+    def check(self, hinged: Any = ()) -> None:
+        """Raise ValueError if the plate's mesh is no longer sound. Collective.
+
+        Args:
+            hinged: The global indices of the edges at which it is meant to be cut.
+        """
         V, positions = self._V, [geometry.x for geometry in self._geometries]
         is_same = np.array(all(map(np.array_equal, positions, self._positions)))
         if any_rank(V.mesh.comm, ~is_same):
@@ -35,7 +41,7 @@ class Guard:
             self._positions, self.moves = [x.copy() for x in positions], self.moves + 1
         if self._is_new:
             self._is_new = False
-            warn_of_seams(V.mesh)
+            warn_of_seams(V.mesh, hinged=hinged)
 
 
 def check_space(msh: mesh.Mesh, element: ufl.AbstractFiniteElement) -> None:

@@ -102,6 +102,10 @@ class Outline(Shape):
         """For each half-edge, whether it is part of a line."""
         return np.isin(self.edges, line.edges).repeat(2)
 
+    def half_edges_of(self, numbers: np.ndarray) -> np.ndarray:
+        """From twice an edge's global index plus the direction, which serves any outline."""
+        return 2 * np.searchsorted(self.edges, numbers // 2) + numbers % 2
+
     def at_vertices(self, values: np.ndarray, combine: np.ufunc = np.add) -> np.ndarray:
         """For each vertex, the sum or other combination of its half-edges' values."""
         totals = np.zeros((len(self.vertices), *values.shape[1:]), dtype=values.dtype)

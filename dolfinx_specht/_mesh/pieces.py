@@ -36,6 +36,19 @@ def pieces(msh: mesh.Mesh) -> tuple[int, np.ndarray]:
     return _known[msh.topology]
 
 
+def coincident(z: np.ndarray, reach: float) -> np.ndarray:
+    """For each of some complex points, the first of those that lie at the same place."""
+    links = []
+    # Two points within reach share a square in one of four staggered grids.
+    for shift in (0.25 + 0.25j, 0.75 + 0.25j, 0.25 + 0.75j, 0.75 + 0.75j):
+        position = (z - z[0]) / (2 * reach) + shift
+        squares = np.floor(position.real) + 1j * np.floor(position.imag)
+        order = np.argsort(squares)
+        is_same = squares[order[1:]] == squares[order[:-1]]
+        links.append(np.c_[order[1:][is_same], order[:-1][is_same]])
+    return roots(np.vstack(links), len(z))
+
+
 def roots(groups: np.ndarray, count: int) -> np.ndarray:
     """For each of some items, the least one that the rows of ``groups`` connect it with."""
     least, members = np.arange(count, dtype=np.int32), np.array(groups.T, dtype=np.int32, order="C")

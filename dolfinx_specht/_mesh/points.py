@@ -36,7 +36,7 @@ class Hits(NamedTuple):
     shares: np.ndarray
 
 
-def locate(msh: mesh.Mesh, points: npt.ArrayLike) -> Hits:
+def locate(msh: mesh.Mesh, points: npt.ArrayLike, *, may_miss: bool = False) -> Hits:
     """Locate points that every rank passes alike, or raise ValueError. Collective."""
     with errors_shared(msh.comm):
         check_mesh(msh)
@@ -60,12 +60,22 @@ def locate(msh: mesh.Mesh, points: npt.ArrayLike) -> Hits:
     point_indices = point_indices[is_hit]
 
     counts = sum_over_ranks(msh.comm, np.bincount(point_indices, minlength=len(x)))
-    if (missing := np.flatnonzero(counts == 0)).size > 0:
+    if (missing := np.flatnonzero(counts == 0)).size > 0 and not may_miss:
         raise ValueError(
             f"The point {tuple(x[missing[0]].tolist())} lies outside the mesh ({len(missing)} of "
             f"{len(x)} points do). Note that a first-order mesh of a curve ends at its chords."
         )
     return Hits(x, point_indices, cell_indices[is_hit], X[is_hit], 1 / counts[point_indices])
+
+
+def plane_points(msh: mesh.Mesh, points: npt.ArrayLike) -> np.ndarray:
+    """Points that every rank passes alike, as complex numbers, or ValueError. Collective."""
+    with errors_shared(msh.comm):
+        if msh.topology.dim != 2:
+            raise ValueError("Polygons and polylines need a mesh in the plane.")
+        x = _coordinates(points, 2)
+    require_same_on_all_ranks(msh.comm, x, "points")
+    return x @ [1, 1j]
 
 
 def at_vertices(msh: mesh.Mesh, hits: Hits) -> tuple[np.ndarray, np.ndarray]:
@@ -141,9 +151,16 @@ def _candidates(msh: mesh.Mesh, x: np.ndarray, padding: float) -> tuple[np.ndarr
     owned = np.arange(num_owned_cells(msh), dtype=np.int32)
     if geometry_element(msh).degree > 1:  # an arc reaches beyond its nodes
         padding += _bulges(Cells(msh, owned)).max(initial=0) / 2
-    tree = geometry.bb_tree(msh, msh.topology.dim, padding=2 * padding, entities=owned)
-    if len(owned) == 0 or len(x) == 0:
-        return owned[:0], owned[:0]
+    return in_boxes(msh, owned, x, 2 * padding)
+
+
+def in_boxes(
+    msh: mesh.Mesh, cells: np.ndarray, x: np.ndarray, padding: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of a point and one of some cells, among them all where its box holds it. Collective."""
+    tree = geometry.bb_tree(msh, msh.topology.dim, padding=padding, entities=cells)
+    if len(cells) < 2 or len(x) == 0:  # DOLFINx reads out of bounds in a tree of one box
+        return np.arange(len(x) * len(cells)), cells.repeat(len(x))
     in_space = np.pad(x, [(0, 0), (0, 3 - x.shape[1])]).astype(msh.geometry.x.dtype)
     boxes = geometry.compute_collisions_points(tree, in_space)
     return np.repeat(np.arange(len(x)), np.diff(boxes.offsets)), boxes.array.copy()

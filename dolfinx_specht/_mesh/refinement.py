@@ -14,7 +14,7 @@ from .._elements.spaces import barycentric
 from .._parallel import any_rank, errors_shared, sum_shared_entries
 from .cells import Cells, all_cells, cell_nodes, checked_indices, geometry_element, num_owned_cells
 from .checks import check_mesh
-from .facets import entities_of_owned_cells
+from .facets import entities_of_owned_cells, shared_values
 from .outline import Outline, line_of, refinements
 from .runs import cross
 
@@ -82,13 +82,14 @@ def _bends_of_nodes(msh: mesh.Mesh) -> np.ndarray:
 
 def _bends_of_outline(msh: mesh.Mesh, tags: dict[str, Any], corners: Any) -> np.ndarray:
     edges, marks = entities_of_owned_cells(msh, 1), la.vector(msh.topology.index_map(1), 3)
-    labels = _spread(tags["cell_tags"], msh) if "cell_tags" in tags else np.zeros(len(edges))
+    values = {name: shared_values(msh, t.dim, t.indices, t.values) for name, t in tags.items()}
+    labels = values.get("cell_tags", np.zeros(len(edges)))
     labels = np.nan_to_num(labels[: len(edges), np.newaxis], nan=-0.5)
     np.add.at(marks.array.reshape(-1, 3), edges, (labels ** [0, 1, 2])[:, np.newaxis])
     sides, total, squares = sum_shared_entries(marks).reshape(-1, 3).T
     is_line = (sides == 1) | (sides * squares != total**2)
     if "facet_tags" in tags:
-        is_line |= ~np.isnan(_spread(tags["facet_tags"], msh))
+        is_line |= ~np.isnan(values["facet_tags"])
 
     outline = Outline(msh, [line_of(msh, np.flatnonzero(is_line), corners)])
     h, bends = outline.half_edges, np.zeros((len(edges), 3, 2))
@@ -199,18 +200,6 @@ def _on_topology(
     return result
 
 
-def _shared(msh: mesh.Mesh, dim: int, entities: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """For each owned and ghost entity, the value that any rank has for it, or NaN. Collective."""
-    totals = la.vector(msh.topology.index_map(dim), 2)
-    totals.array.reshape(-1, 2)[entities] = np.c_[values, np.ones(len(values))]
-    total, count = sum_shared_entries(totals).reshape(-1, 2).T
-    return np.where(count > 0, total / count.clip(min=1), np.nan)
-
-
-def _spread(tags: mesh.MeshTags, msh: mesh.Mesh) -> np.ndarray:
-    return _shared(msh, tags.dim, tags.indices, tags.values)
-
-
 def _carried(
     tags: mesh.MeshTags, coarse: mesh.Mesh, fine: mesh.Mesh, parents: np.ndarray, places: np.ndarray
 ) -> mesh.MeshTags:
@@ -221,9 +210,11 @@ def _carried(
     fine.topology.create_connectivity(dim, 2)
     lies_in = (places[:, :, topology].sum(axis=3) == 1)[:, topology].all(axis=2)
     cell, child, parent = np.nonzero(lies_in)
-    values = _spread(tags, coarse)[entities_of_owned_cells(coarse, dim)[parents[cell], parent]]
+    values = shared_values(coarse, dim, tags.indices, tags.values)[
+        entities_of_owned_cells(coarse, dim)[parents[cell], parent]
+    ]
     entities, is_tagged = entities_of_owned_cells(fine, dim)[cell, child], ~np.isnan(values)
-    values = _shared(fine, dim, entities[is_tagged], values[is_tagged])
+    values = shared_values(fine, dim, entities[is_tagged], values[is_tagged])
     indices = np.flatnonzero(~np.isnan(values))
     result = mesh.meshtags(fine, dim, indices, values[indices].astype(tags.values.dtype))
     result.name = tags.name

@@ -1,29 +1,35 @@
 """Where a mesh's topology and its geometry disagree about which cells are neighbours."""
 
+from typing import Any
+
 import numpy as np
 
 import basix
-from dolfinx import geometry, la, mesh
+from dolfinx import la, mesh
 
 from .._parallel import errors_shared, sum_shared_entries
 from .._warning import warn
 from .cells import Cells, geometry_element, num_owned_cells, precision
 from .facets import Facets, boundary_facets, entities_of_owned_cells, global_indices
 from .pieces import pieces
+from .points import in_boxes
 
 _REMEDY = "If the plate is whole there, use gmsh's fragment, or read_mesh with merge=True"
 
 
-def warn_of_seams(msh: mesh.Mesh, *, is_all_supported: bool = False) -> None:
+def warn_of_seams(msh: mesh.Mesh, *, is_all_supported: bool = False, hinged: Any = ()) -> None:
     """Warn of boundaries that touch, unless they may well be a slit. Collective.
 
     Args:
         msh: The mesh.
         is_all_supported: Whether a support is about to hold the whole boundary.
+        hinged: The global indices of the edges that hinges join.
     """
-    if msh.comm.allreduce(len(boundary_facets(msh))) == 0:
+    edges = boundary_facets(msh)
+    edges = edges[~np.isin(global_indices(msh, msh.topology.dim - 1, edges), hinged)]
+    if msh.comm.allreduce(len(edges)) == 0:
         return
-    facets, is_split = Facets(msh, None), pieces(msh)[0] > 1
+    facets, is_split = Facets(msh, edges), pieces(msh)[0] > 1
     x, is_hanging = _touching(msh, facets)
     if len(x) > 0 and (is_hanging.any() or is_split or is_all_supported):
         kind = "nodes that do not match" if is_hanging.any() else "duplicate nodes"
@@ -86,12 +92,7 @@ def _touching(msh: mesh.Mesh, facets: Facets) -> tuple[np.ndarray, np.ndarray]:
     own = Cells(msh, facets.cells).position(middles[facets.local, np.newaxis])[:, 0]
     x = np.vstack(msh.comm.allgather(own))
     sources = np.concatenate(msh.comm.allgather(global_indices(msh, dim, facets.cells)))
-    tree = geometry.bb_tree(msh, dim, padding=tolerance, entities=np.unique(facets.cells))
-    points, indices = np.zeros((2, 0), dtype=np.int32)
-    if len(own) > 0:
-        padded = np.pad(x, [(0, 0), (0, 3 - dim)]).astype(msh.geometry.x.dtype)
-        boxes = geometry.compute_collisions_points(tree, padded)
-        points, indices = np.repeat(np.arange(len(x)), np.diff(boxes.offsets)), boxes.array
+    points, indices = in_boxes(msh, np.unique(facets.cells), x, tolerance)
     is_other = global_indices(msh, dim, indices) != sources[points]
     points, cells = points[is_other], Cells(msh, indices[is_other])
     X = cells.unstraightened(cells.pull_back(x[points])[:, np.newaxis])[:, 0]

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-import basix.ufl
+import basix
+import ufl
 
 from .._elements.frame import TRIANGLE
 from .._fields.evaluation import sample_cells
@@ -23,6 +24,8 @@ def plot(
     ax: Any = None,
     title: str | None = None,
     show_mesh: bool = False,
+    contours: Any = None,
+    deformed: Any = None,
     **options: Any,
 ) -> Any:
     """Draw a real scalar field with matplotlib, on rank 0. Collective.
@@ -33,7 +36,11 @@ def plot(
         ax: The axes to draw in. Other ranks ignore it.
         title: The axes' title.
         show_mesh: Whether to draw the cells' edges.
-        **options: For ``tripcolor``, such as ``cmap`` and ``vmax``; on a line, for ``plot``.
+        contours: The number of contour lines, roughly, or their levels.
+        deformed: A deflection, to draw the field on that shape in perspective, with positive
+            values downwards; True for the field itself. ``ax`` then needs ``projection="3d"``.
+        **options: For ``tripcolor``, such as ``cmap`` and ``vmax``; on a line, for ``plot``; on a
+            deformed shape, for ``plot_trisurf``.
 
     Returns:
         The axes on rank 0, and None on the others.
@@ -42,12 +49,18 @@ def plot(
         raise ValueError("plot draws a scalar Function or UFL. Pass one component, as in M[0, 0].")
     msh = mesh_of(field)
     cell, dim = msh.basix_cell(), msh.topology.dim
+    is_deformed = deformed is not None and deformed is not False
     if dim == 3:
         raise ValueError("plot draws in one or two dimensions. Use write_vtk.")
+    height = field if deformed is True or not is_deformed else deformed
+    if getattr(height, "ufl_shape", None) != ():
+        raise ValueError("deformed must be True, or a scalar Function or UFL.")
+    if (contours is not None) + is_deformed > (dim == 2) or (is_deformed and show_mesh):
+        raise ValueError("contours and show_mesh are for a flat picture, and deformed for a plate.")
     divisions = (_PLOTTED_POINTS / msh.topology.index_map(dim).size_global) ** (1 / dim)
     X, pieces = _lattice(cell, int(np.clip(divisions, 1, 12)))
     owned = all_cells(msh)[: num_owned_cells(msh)]
-    values, cells = sample_cells(field, msh, owned, X), Cells(msh, owned)
+    values, cells = sample_cells(ufl.as_vector([field, height]), msh, owned, X), Cells(msh, owned)
     start, end = basix.geometry(cell)[basix.topology(cell)[1]].transpose(1, 0, 2)
     along = np.linspace(start, end, 4 * cells.geometry.degree - 2, axis=1)
     edges = cells.position(along.reshape(1, -1, dim)).reshape(-1, *along.shape[1:])
@@ -60,12 +73,17 @@ def plot(
         x, values, edges = map(np.concatenate, zip(*parts, strict=True))
         if np.imag(values).any():
             raise ValueError("The field is complex. Plot ufl.real, ufl.imag or abs of it.")
-        ax = _new_axes(is_saved=path is not None) if ax is None else ax
+        values, heights = np.moveaxis(values.real, 2, 0)
+        ax = _new_axes(is_saved=path is not None, is_3d=is_deformed) if ax is None else ax
         if dim == 1:
-            ax.plot(x[:, :, 0].T, values.real.T, **({"color": "C0"} | options))
+            ax.plot(x[:, :, 0].T, values.T, **({"color": "C0"} | options))
         else:
             triangles = (pieces + len(X) * np.arange(len(x))[:, None, None]).reshape(-1, 3)
-            _draw(ax, x.reshape(-1, 2), triangles, values.real.ravel(), edges, options)
+            grid = *x.reshape(-1, 2).T, triangles
+            if is_deformed:
+                _draw_deformed(ax, grid, values.ravel(), heights.ravel(), options)
+            else:
+                _draw(ax, grid, values.ravel(), edges, contours, options)
         if title is not None:
             ax.set_title(title)
         if path is not None:
@@ -86,22 +104,45 @@ def _lattice(cell: Any, n: int) -> tuple[np.ndarray, np.ndarray]:
     return X, triangles[(triangles >= 0).all(axis=1)] if cell == TRIANGLE else triangles
 
 
-def _new_axes(*, is_saved: bool) -> Any:
+def _new_axes(*, is_saved: bool, is_3d: bool) -> Any:
     try:
         from matplotlib import pyplot
         from matplotlib.figure import Figure
     except ImportError:
         raise ImportError("plot needs matplotlib. Install it.") from None
-    return (Figure if is_saved else pyplot.figure)(layout="constrained").subplots()
+    figure = (Figure if is_saved else pyplot.figure)(layout="constrained")
+    return figure.add_subplot(projection="3d" if is_3d else None)
 
 
 def _draw(
-    ax: Any, x: np.ndarray, triangles: np.ndarray, values: np.ndarray, edges: Any, options: Any
+    ax: Any, grid: tuple, values: np.ndarray, edges: Any, contours: Any, options: Any
 ) -> None:
     from matplotlib.collections import LineCollection
 
-    colours = ax.tripcolor(*x.T, triangles, values, **({"shading": "gouraud"} | options))
-    ax.figure.colorbar(colours, ax=ax)
+    colours = ax.tripcolor(*grid, values, **({"shading": "gouraud"} | options))
+    bar = ax.figure.colorbar(colours, ax=ax)
     ax.add_collection(LineCollection(edges, colors="black", linewidths=0.2))
+    if contours is not None and contours is not False:
+        levels = 10 if contours is True else contours
+        style = {"colors": "black", "linewidths": 0.6, "linestyles": "solid"}
+        bar.add_lines(lines := ax.tricontour(*grid, values, levels=levels, **style))
+        bar.set_ticks(lines.levels[(lines.levels >= bar.vmin) & (lines.levels <= bar.vmax)])
     ax.set_aspect("equal")
     ax.margins(0)
+
+
+def _draw_deformed(
+    ax: Any, grid: tuple, values: np.ndarray, heights: np.ndarray, options: Any
+) -> None:
+    if ax.name != "3d":
+        raise ValueError("A deformed shape needs axes with projection='3d'.")
+    x, y, triangles = grid
+    style = {"cmap": "viridis", "linewidth": 0, "antialiased": False} | options
+    surface = ax.plot_trisurf(x, y, heights, triangles=triangles, **style)
+    surface.set_array(means := values[triangles].mean(axis=1))
+    if "norm" not in options:
+        surface.set_clim(options.get("vmin", means.min()), options.get("vmax", means.max()))
+    ax.figure.colorbar(surface, ax=ax, shrink=0.6, pad=0.12)
+    ax.set_box_aspect((np.ptp(x), np.ptp(y), max(np.ptp(x), np.ptp(y)) / 4))
+    ax.zaxis.set_inverted(True)
+    ax.locator_params(nbins=4)

@@ -2,41 +2,45 @@
 
 import os
 import re
+from collections.abc import Iterator, Mapping
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import basix.ufl
+import basix
 import ufl
-from dolfinx import fem, io
+from dolfinx import cpp
 
+from .._analysis.stresses import is_principal
 from .._elements.parts import plate_elements
 from .._elements.quadrature import Regularity
 from .._fields.evaluation import sample_cells
-from .._mesh.cells import all_cells, mesh_of
+from .._mesh.cells import Cells, all_cells, mesh_of, num_owned_cells
 from .._parallel import errors_shared
+from .vtk_files import write_piece, write_series, write_whole
 
-_LONGEST_STEM = 230  # bytes; DOLFINx appends the rank and the step
+_LONGEST_STEM = 230  # bytes; the rank and the step follow
+_times: dict[Path, list[float]] = {}  # of each series so far, on its rank 0
 
 
-def write_vtk(path: str | PathLike, /, **fields: Any) -> None:
+def write_vtk(path: str | PathLike, time: float | None = None, /, **fields: Any) -> None:
     """Write fields for ParaView as discontinuous polynomials of the element's degree. Collective.
 
     So a polynomial element's deflection and moments are written exactly.
 
     Args:
         path: A name that ends in ``.pvd``. Its folder is created.
-        **fields: Functions or UFL, by name. Each component becomes a scalar, such as ``M_xy``.
+        time: Or the number of a load case. Calls with rising times add to one series, and a call
+            with its first time starts it again.
+        **fields: Functions or UFL, or dictionaries or named tuples of them, by name. Each component
+            becomes a scalar, such as ``M_xy``, or ``principal_1`` for a principal moment.
     """
-    if not fields or not all(isinstance(f, ufl.core.expr.Expr) for f in fields.values()):
+    entries = [entry for item in fields.items() for entry in _scalars(*item)]
+    if not entries or not (time is None or isinstance(time, Real)):
         raise TypeError("Pass Functions or UFL by name, as in write_vtk(path, w=w, M=M).")
-    entries = [
-        (f"{name}_{_suffix(index, field.ufl_shape)}" if index else name, field[index])
-        for name, field in fields.items()
-        for index in np.ndindex(field.ufl_shape)
-    ]
     scalars = dict(entries)
     together, path = ufl.as_vector(list(scalars.values())), Path(path)
     msh = mesh_of(together)
@@ -45,16 +49,60 @@ def write_vtk(path: str | PathLike, /, **fields: Any) -> None:
             raise ValueError(f"The file's name must end in .pvd, unlike {path.name!r}.")
         _check_names([name for name, _ in entries])
         path.parent.mkdir(parents=True, exist_ok=True)
+        stem = re.sub(r"[^\w -]", lambda found: f"%{ord(found[0]):X}%", path.stem)
+        if len(os.fsencode(stem)) > _LONGEST_STEM:
+            raise ValueError(f"The file's name {path.name!r} is too long. Shorten it.")
+        times = _with_time(_times.get(path.resolve(), []), time) if msh.comm.rank == 0 else None
+    times = msh.comm.bcast(times)
 
-    variant, dtype = basix.LagrangeVariant.equispaced, msh.geometry.x.dtype  # as VTK expects
-    element = basix.ufl.element("DG", msh.basix_cell(), _degree(together), variant, dtype=dtype)
-    Q = fem.functionspace(msh, element)
-    values = sample_cells(together, msh, all_cells(msh), Q.element.interpolation_points)
-    scalar = np.result_type(dtype, np.complex64 if np.iscomplexobj(values) else dtype)
-    functions = [fem.Function(Q, name=name, dtype=scalar) for name in scalars]
-    for index, function in enumerate(functions):
-        function.x.array[Q.dofmap.list] = values[:, :, index]
-    _write(path, functions)
+    variant, cell = basix.LagrangeVariant.equispaced, msh.basix_cell()  # as VTK expects
+    X = basix.create_element(basix.ElementFamily.P, cell, _degree(together), variant).points
+    X = X[np.argsort(cpp.io.perm_vtk(msh.topology.cell_type, len(X)))]
+    owned, real = all_cells(msh)[: num_owned_cells(msh)], msh.geometry.x.dtype
+    values = np.moveaxis(sample_cells(together, msh, owned, X), 2, 0)
+    parts = {"_real": np.real, "_imag": np.imag} if np.iscomplexobj(values) else {"": np.real}
+    arrays = {
+        name + suffix: part(array).astype(real)
+        for name, array in zip(scalars, values, strict=True)
+        for suffix, part in parts.items()
+    }
+    x = Cells(msh, owned).position(X[np.newaxis]).astype(real)
+    x = np.pad(x, [(0, 0), (0, 0), (0, 3 - x.shape[2])])
+
+    steps = {t: f"{stem}_{k:06}.pvtu" for k, t in enumerate(times)}
+    counts = enumerate(msh.comm.allgather(len(owned)))
+    pieces = {rank: f"{stem}_{len(times) - 1:06}_p{rank}.vtu" for rank, n in counts if n > 0}
+    with errors_shared(msh.comm):
+        if msh.comm.rank in pieces:
+            write_piece(path.with_name(pieces[msh.comm.rank]), cell.name, x, arrays)
+        if msh.comm.rank == 0:
+            write_whole(path.with_name(steps[times[-1]]), [*pieces.values()], x, arrays)
+            write_series(path, steps)
+            _times[path.resolve()] = [] if time is None else times
+
+
+def _scalars(name: str, field: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(field, Mapping) or hasattr(field, "_asdict"):
+        for key, part in (field if isinstance(field, Mapping) else field._asdict()).items():
+            yield from _scalars(f"{name}_{key}", part)
+    elif not isinstance(field, ufl.core.expr.Expr):
+        raise TypeError("Pass Functions or UFL by name, as in write_vtk(path, w=w, M=M).")
+    elif is_principal(field):
+        yield from ((f"{name}_{k + 1}", field[k]) for k in range(2))
+    else:
+        for index in np.ndindex(shape := field.ufl_shape):
+            yield f"{name}_{_suffix(index, shape)}" if index else name, field[index]
+
+
+def _with_time(times: list[float], time: Any) -> list[float]:
+    if time is None:
+        return [0.0]
+    if not np.isfinite(time) or (times and time != times[0] and time <= times[-1]):
+        raise ValueError(
+            f"The times of a series must be finite and rise, unlike {time}. For a load that goes "
+            "up and down, pass the number of the step."
+        )
+    return [*(times if times and time != times[0] else []), float(time)]
 
 
 def _check_names(names: list[str]) -> None:
@@ -67,26 +115,6 @@ def _check_names(names: list[str]) -> None:
             )
         if names.count(name) > 1:
             raise ValueError(f"Two fields or components are named {name!r}. Rename one.")
-
-
-def _write(path: Path, functions: list[fem.Function]) -> None:
-    """DOLFINx names the pieces after the stem up to a dot, so it gets a plain one."""
-    comm = functions[0].function_space.mesh.comm
-    stem = re.sub(r"[^\w -]", lambda found: f"%{ord(found[0]):X}%", path.stem)
-    written = path.with_name(f"{stem}.pvd")
-    with errors_shared(comm):
-        if len(os.fsencode(stem)) > _LONGEST_STEM:
-            raise ValueError(f"The file's name {path.name!r} is too long. Shorten it.")
-        if comm.rank == 0:
-            if written != path and written.exists():
-                raise ValueError(f"{path.name!r} needs the name {written.name!r} too. Rename one.")
-            path.touch()  # DOLFINx would not report a failure to write
-    with io.VTKFile(comm, written, "w") as file:
-        file.write_function(functions)
-    del file  # it writes the index once more when it goes
-    with errors_shared(comm):
-        if comm.rank == 0:
-            written.replace(path)
 
 
 def _suffix(index: tuple[int, ...], shape: tuple[int, ...]) -> str:

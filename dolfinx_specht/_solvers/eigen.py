@@ -17,6 +17,8 @@ import ufl
 from dolfinx import fem
 
 from .._parallel import any_rank, errors_shared
+from .._supports.masks import checked_conditions
+from .._supports.support import Bearing
 from .matrix_free import preconditioned
 from .options import Options, direct_options, given_option, options_in_force
 from .system import System, form_space, free_petsc_objects
@@ -53,11 +55,16 @@ class Pencil:
             raise NotImplementedError("The mode solvers need a real build of PETSc. Use one.")
         V = form_space(a, 2, "a")
         with errors_shared(V.mesh.comm):
+            bcs = checked_conditions(V, bcs)
             if form_space(b, 2, name) != V:
                 raise ValueError(f"a and {name} must be forms on the same space.")
             if not isinstance(count, int | np.integer) or count < 1:
                 raise ValueError(f"count must be a positive integer, not {count!r}.")
             _check_options(given)
+            if any(isinstance(bc, Bearing) for bc in bcs):
+                raise ValueError(
+                    "A plate that may lift off has no modes. Support it where it stays in contact."
+                )
         self.stiffness, self.other = System(a), System(b, name)
         self._comm, self._count, self._given = V.mesh.comm, int(count), given
         self.stiffness.assemble(bcs)

@@ -22,6 +22,7 @@ logger = logging.getLogger("dolfinx_specht")
 
 _SOLVERS = ("auto", "direct", "multigrid")
 _FEWEST_UNKNOWNS = 200_000  # at which multigrid matches MUMPS, with 12 DOFs on a perturbed grid
+_LOADS_FOR_FACTORS = 4  # a factorisation costs about as much as so many solves by multigrid
 _SLOWEST_RATE = 0.65  # for each iteration; about 45 of them to the default tolerance
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
@@ -76,11 +77,8 @@ class LinearSolver:
             self._configure()
         is_symmetric = self._symmetry(conjugate=self.method != "direct")
         is_positive = system.comm.allreduce(int(np.sum(system.diagonal.real <= 0))) == 0
-        if (
-            self.method == "multigrid"
-            and self._may_fall_back
-            and not (is_symmetric and is_positive)
-        ):
+        is_suited = is_symmetric and is_positive and not system.constraints.ties
+        if self.method == "multigrid" and self._may_fall_back and not is_suited:
             return self._fall_back()
         if is_symmetric != self._is_symmetric:
             self._is_symmetric = is_symmetric
@@ -122,6 +120,12 @@ class LinearSolver:
             f"The solver did not converge ({reason} after {self.ksp.getIterationNumber()} "
             "iterations). Use solver='direct', or check the PETSc options."
         )
+
+    def expect(self, count: int) -> None:
+        """Turn to the factorisation if that pays for so many more solves, and is allowed."""
+        if self.method == "multigrid" and self._may_fall_back and count >= _LOADS_FOR_FACTORS:
+            logger.info("Using the direct solver for further loads.")
+            self._fall_back()
 
     def use_form(self) -> PETSc.KSP | None:
         """A solver that uses the form, for a matrix that round-off has spoilt; None if unable."""

@@ -5,6 +5,8 @@ from petsc4py import PETSc
 
 import numpy as np
 
+from dolfinx import mesh
+
 from .._elements.composite import has_plate
 from .._fields.dofs import cell_dofs, dof_vector
 from .._mechanics.rigid import all_rigid_motions
@@ -53,36 +55,30 @@ def _allowed_motions(system: System) -> np.ndarray:
     loose = system.comm.bcast(np.flatnonzero(~(squares[:, 0] > 1e-6 * squares[:, -1])))
     if len(loose) == 0:
         return np.zeros((count, 0))
-    motions = all_rigid_motions(V)
-    return np.hstack(
-        [_allowed_on_piece(system, motions, labels == k, of_cells == k) for k in loose]
-    )
+    whole = all_rigid_motions(V)
+    parts = [_on_piece(V.mesh, whole * (labels == k)[:, np.newaxis], of_cells == k) for k in loose]
+    motions, extent = np.hstack([part for part, _ in parts]), min(size for _, size in parts)
+    units = np.where(whole[:, :: V.mesh.topology.dim + 1].any(axis=1, keepdims=True), 1, extent)
 
-
-def _allowed_on_piece(
-    system: System, motions: np.ndarray, has_dof: np.ndarray, has_cell: np.ndarray
-) -> np.ndarray:
-    msh, comm, reduction = system.V.mesh, system.comm, system.reduction
-    x = Cells(msh, np.flatnonzero(has_cell)).vertices.reshape(-1, dim := msh.topology.dim)
-    box = np.array([x.min(axis=0, initial=np.inf), -x.max(axis=0, initial=-np.inf)])
-    comm.Allreduce(MPI.IN_PLACE, box, op=MPI.MIN)
-    centre, extent, whole = (box[0] - box[1]) / 2, -box.sum(axis=0).min(), bounding_box(msh)
-    # About the piece's own centre, with deflections and slopes of order one on it.
-    change = np.diag(np.r_[1, np.ptp(whole, axis=0) / extent])
-    change[0, 1:] = (whole.mean(axis=0) - centre) / extent
-    motions = (
-        has_dof[:, np.newaxis] * motions @ np.kron(np.eye(motions.shape[1] // (dim + 1)), change)
-    )
-    units = np.where(motions[:, :: dim + 1].any(axis=1, keepdims=True), 1, extent)
-
+    # All pieces together, since joints let them move each other.
+    comm, reduction = system.comm, system.reduction
     misfits = units * (motions - np.column_stack([*map(reduction.expand, motions.T)]))
     springs = np.column_stack([*map(reduction.spring_forces, motions.T)])
-    misfits = np.vstack(
-        [
-            misfits[~system.is_free],
-            springs[springs.any(axis=1)] / np.abs(springs).max(initial=1e-300),
-        ]
-    )
+    springs = springs[springs.any(axis=1)] / np.abs(springs).max(initial=1e-300)
+    misfits = np.vstack([misfits[~system.is_free], springs])
     squares, combinations = np.linalg.eigh(comm.allreduce(misfits.conj().T @ misfits))
-    allowed = min(precision(msh) / extent, 1e-3) ** 2 * squares[-1]
+    allowed = min(precision(V.mesh) / extent, 1e-3) ** 2 * squares[-1]
     return motions @ comm.bcast(combinations[:, squares <= allowed])
+
+
+def _on_piece(
+    msh: mesh.Mesh, motions: np.ndarray, has_cell: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Motions about a piece's own centre, with deflections of order one on it; and its size."""
+    x = Cells(msh, np.flatnonzero(has_cell)).vertices.reshape(-1, dim := msh.topology.dim)
+    box = np.array([x.min(axis=0, initial=np.inf), -x.max(axis=0, initial=-np.inf)])
+    msh.comm.Allreduce(MPI.IN_PLACE, box, op=MPI.MIN)
+    centre, extent, whole = (box[0] - box[1]) / 2, -box.sum(axis=0).min(), bounding_box(msh)
+    change = np.diag(np.r_[1, np.ptp(whole, axis=0) / extent])
+    change[0, 1:] = (whole.mean(axis=0) - centre) / extent
+    return motions @ np.kron(np.eye(motions.shape[1] // (dim + 1)), change), extent

@@ -10,6 +10,7 @@ import numpy as np
 
 from dolfinx import fem
 
+from .._fields.dofs import global_dofs
 from .._parallel import any_rank
 from .._supports.constraints import Constraints, Entries
 from .sparse import preallocated
@@ -29,13 +30,15 @@ class Reduction:
 
     def __init__(self, V: fem.FunctionSpace, constraints: Constraints):
         self._comm, self._constraints = V.mesh.comm, constraints
-        self._index_map, self._block = V.dofmap.index_map, V.dofmap.index_map_bs
+        self._V = V
         self._is_kept = ~constraints.is_fixed[: len(constraints.is_slave)]
         self.is_free = self._is_kept & ~constraints.is_slave
         slaves = np.flatnonzero(constraints.is_slave)
-        self._ones = Entries(slaves, slaves, np.ones(len(slaves)))
+        self._ones = self._numbered(Entries(slaves, slaves, np.ones(len(slaves))))
         if any_rank(self._comm, constraints.is_slave):
-            self._T = self._resolved(self._matrix(constraints.masters))
+            rows = [self._numbered(constraints.masters), *(t.masters for t in constraints.ties)]
+            masters = Entries(*map(np.concatenate, zip(*rows, strict=True)))
+            self._T = self._resolved(self._matrix(masters))
             self._T.axpy(-1, ones := self._matrix(self._ones), _DIFFERENT)
             ones.destroy()
 
@@ -49,21 +52,19 @@ class Reduction:
         if is_stiffness:
             rows, columns, values = self._constraints.springs
             is_kept = self._is_kept[rows] & self._is_kept[columns]
-            self._add(A, Entries(rows[is_kept], columns[is_kept], values[is_kept]))
+            _add(A, self._numbered(Entries(rows[is_kept], columns[is_kept], values[is_kept])))
         A.assemble()
         if self._T is None:
             return
         # A slave meets no DOF that its masters do not, unless they lie in two cells.
-        pattern, numbering = (
-            _DIFFERENT if self._constraints.has_inner_arcs else _SUBSET,
-            A.getLGMap(),
-        )
+        is_wider = self._constraints.has_inner_arcs or self._constraints.ties
+        pattern, numbering = _DIFFERENT if is_wider else _SUBSET, A.getLGMap()
         for product in (lambda: A.matMult(self._T), lambda: self._T.transposeMatMult(A)):
             A.axpy(1, change := product(), pattern)
             change.destroy()
         A.setLGMap(*numbering)
         if is_stiffness:
-            self._add(A, self._ones)
+            _add(A, self._ones)
             A.assemble()
 
     def expand(self, x: np.ndarray) -> np.ndarray:
@@ -88,7 +89,7 @@ class Reduction:
         """The slaves' rows in the free DOFs alone. Each step doubles the depth of substitution."""
         is_free = masters.createVecRight()
         is_free.array[:] = self.is_free
-        for _ in range(5 if self._constraints.has_arcs else 0):
+        for _ in range(5 if self._constraints.has_arcs else 2 * bool(self._constraints.ties)):
             indirect = masters.matMult(masters)
             masters.diagonalScale(None, is_free)
             masters.axpy(1, indirect, _DIFFERENT)
@@ -101,23 +102,21 @@ class Reduction:
         operation(x, result)
         return result.array.copy()
 
-    def _numbers(self, dofs: np.ndarray) -> np.ndarray:
-        blocks, within = np.divmod(dofs, self._block)
-        numbers = self._index_map.local_to_global(blocks.astype(np.int32)) * self._block + within
-        return numbers.astype(PETSc.IntType)[:, np.newaxis]
-
-    def _add(self, A: PETSc.Mat, entries: Entries) -> None:
-        values = entries.values.astype(PETSc.ScalarType)[:, np.newaxis]
-        if len(values) > 0:
-            A.setValuesRCV(
-                self._numbers(entries.rows), self._numbers(entries.columns), values, True
-            )
+    def _numbered(self, entries: Entries) -> Entries:
+        return Entries(*(global_dofs(self._V, dofs) for dofs in entries[:2]), entries.values)
 
     def _matrix(self, entries: Entries) -> PETSc.Mat:
-        count = len(self.is_free)
-        width = self._comm.allreduce(np.bincount(entries.rows, minlength=1).max(), op=MPI.MAX)
+        count, lengths = len(self.is_free), np.unique(entries.rows, return_counts=True)[1]
+        width = self._comm.allreduce(lengths.max(initial=1), op=MPI.MAX)
         sizes, room = (count, self._comm.allreduce(count)), 2 * width * self._constraints.is_slave
         matrix = preallocated(self._comm, (sizes, sizes), room, room)
-        self._add(matrix, entries)
+        _add(matrix, entries)
         matrix.assemble()
         return matrix
+
+
+def _add(A: PETSc.Mat, entries: Entries) -> None:
+    """Add entries that have global rows and columns."""
+    rows, columns = (numbers.astype(PETSc.IntType)[:, np.newaxis] for numbers in entries[:2])
+    if len(rows) > 0:
+        A.setValuesRCV(rows, columns, entries.values.astype(PETSc.ScalarType)[:, np.newaxis], True)

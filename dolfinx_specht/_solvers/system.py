@@ -21,13 +21,13 @@ from .._supports.advice import WEAK, review
 from .._supports.constraints import Constraints
 from .._supports.masks import checked_conditions
 from .._supports.parts import Parts
-from .._supports.support import Support
+from .._supports.support import Joint, Support
 from .preallocation import empty_matrix
 from .reduction import Reduction
 
 RIGID = (
     "The supports leave a rigid-body motion free. Add supports or an elastic foundation, so that "
-    "no part of the plate can translate or rotate."
+    "no part of the plate can translate, or rotate about a support or a hinge."
 )
 _EPSILON = np.finfo(PETSc.RealType).eps
 
@@ -84,12 +84,12 @@ class System:
                 f"The mesh has type {real}, but PETSc is built for {np.dtype(PETSc.RealType)}. "
                 "Create the mesh and the element with PETSc's precision."
             )
-        self.comm, self._name, self._ufl, self._options = self.V.mesh.comm, name, a, options
+        self.comm, self._name, self.ufl_form, self._options = self.V.mesh.comm, name, a, options
         self.form = self.compile(a)
         self.A = empty_matrix(self.form, self.V)
         self._parts, self.guard = Parts(self.V, a), Guard(a, self.V)
         self._inputs: list[np.ndarray] = []
-        self._bcs: list[fem.DirichletBC] = []
+        self.bcs: list[fem.DirichletBC] = []
 
     def compile(self, form: Any) -> fem.Form:
         """A form with this system's options."""
@@ -99,17 +99,18 @@ class System:
         """Assemble the matrix unless nothing that enters it has changed, and tell which."""
         with errors_shared(self.comm):
             bcs = checked_conditions(self.V, bcs)
-        self.guard.check()
+        hinges = [bc._pairs.ravel() // 2 for bc in bcs if isinstance(bc, Joint) and bc._is_hinge]
+        self.guard.check(np.concatenate([[], *hinges]))
         for bc in (bc for bc in bcs if isinstance(bc, Support)):
             bc._notice_motion(is_stock=False)
         is_same = bool(self._inputs) and all(map(np.array_equal, self._read(), self._inputs))
-        is_same = is_same and len(bcs) == len(self._bcs) and all(map(_holds_alike, bcs, self._bcs))
+        is_same = is_same and len(bcs) == len(self.bcs) and all(map(_holds_alike, bcs, self.bcs))
         is_same = self.comm.allreduce(is_same, op=MPI.LAND)
-        if is_same and all(new is old for new, old in zip(bcs, self._bcs, strict=True)):
+        if is_same and all(new is old for new, old in zip(bcs, self.bcs, strict=True)):
             return False
 
-        inputs, self._inputs, self._bcs = self._inputs, [], bcs
-        review(self._ufl, self.V, bcs)
+        inputs, self._inputs, self.bcs = self._inputs, [], bcs
+        review(self.ufl_form, self.V, bcs)
         parts = list(self._parts(bcs))
         for part in parts:
             part.update_weak_terms()
@@ -128,7 +129,7 @@ class System:
     def _read(self) -> list[np.ndarray]:
         """All that enters the matrix, apart from the supports."""
         arrays = [fem.pack_constants(self.form), np.array(self.guard.moves)]
-        return arrays + [f.x.array for f in self._ufl.coefficients()]
+        return arrays + [f.x.array for f in self.ufl_form.coefficients()]
 
     def _assemble(self, *, is_stiffness: bool) -> None:
         self.is_free = self.reduction.is_free
@@ -164,7 +165,7 @@ class System:
 
     @cached_property
     def _action(self) -> fem.Form:
-        return self.compile(ufl.action(self._ufl, self._function))
+        return self.compile(ufl.action(self.ufl_form, self._function))
 
     def is_symmetric(self, conjugate: bool = False, other: PETSc.Mat | None = None) -> bool:
         """Whether the matrix, or another in its scaling, is its transpose or else Hermitian."""
@@ -191,7 +192,9 @@ class System:
 
     @cached_property
     def _is_pure_bending(self) -> bool:
-        own = [integral for integral in self._ufl.integrals() if WEAK not in integral.metadata()]
+        own = [
+            integral for integral in self.ufl_form.integrals() if WEAK not in integral.metadata()
+        ]
         return all(argument_orders(integral) == ({2}, {2}) for integral in own)
 
     def scale(self) -> np.ndarray:
@@ -203,6 +206,8 @@ class System:
 
 def _holds_alike(a: fem.DirichletBC, b: fem.DirichletBC) -> bool:
     """Whether two conditions differ only in their data."""
+    if isinstance(a, Joint) or isinstance(b, Joint):
+        return a is b
     lines: list[Any] = [bc._line if isinstance(bc, Support) else None for bc in (a, b)]
     first, second = (() if line is None else (*line.line, line.held) for line in lines)
     is_alike = len(first) == len(second) and all(map(np.array_equal, first, second))

@@ -38,6 +38,22 @@ def review(a: ufl.Form, V: fem.FunctionSpace, bcs: Sequence[fem.DirichletBC]) ->
             _review_jumps(a, V, part)
 
 
+def review_load(a: Any, L: Any) -> None:
+    """Warn if weak supports lack the terms for a load that acts on the curvatures."""
+
+    def has_weak_terms(form: Any) -> bool:
+        return any(WEAK in integral.metadata() for integral in form.integrals())
+
+    if isinstance(L, ufl.Form) and has_weak_terms(a) and not has_weak_terms(L):
+        spread = [i for i in L.integrals_by_type("cell") if "density" not in i.metadata()]
+        if any(2 in argument_orders(integral)[0] for integral in spread):
+            warn(
+                "The load acts on the curvatures, but weak_support does not know of it, so the "
+                "moments at its edges can be wrong. Give it initial_curvature, and split the "
+                "residual with ufl.lhs and ufl.rhs."
+            )
+
+
 def review_bounds(V: fem.FunctionSpace, bounds: Sequence[np.ndarray]) -> None:
     """Warn if a solver's bounds, on the owned DOFs, also limit derivatives. Collective."""
     is_derivative = np.zeros(len(bounds[0]) + 1, dtype=bool)

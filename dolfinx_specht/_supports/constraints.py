@@ -20,6 +20,7 @@ from .lines import held_edge_dofs
 from .masks import fixed_mask
 from .parts import Part
 from .support import Support
+from .ties import Ties
 from .vertex_constraints import VertexConstraints
 
 # By how much two supports may differ, in the deflection and in a slope, relative to their data.
@@ -56,6 +57,7 @@ class Constraints:
         is_fixed: For each owned and ghost DOF.
         is_slave: For each owned DOF.
         masters: The rows of the slaves, for zero data.
+        ties: The joints of each component that has any. Their slaves' rows are their own.
         has_arcs: Whether some are those of curved edges, whose masters may be slaves too.
         has_inner_arcs: Whether such edges have cells on both sides.
         springs: The stiffness of the corners' springs that no weak term carries.
@@ -72,13 +74,18 @@ class Constraints:
         marks.array[:count] = self._is_stock
         for edges in self._edges:
             marks.array[edges.dofs] = 1
-        masters, springs = [], []
+        masters, springs, from_free = [], [], []
         for part, vertices in zip(self._parts, self._vertices, strict=True):
             follows, matrices = vertices.solved()
             follows &= ~self._is_stock[vertices.dofs]
             marks.array[vertices.dofs[follows & ~matrices.any(axis=2)]] = 1
             self.is_slave[vertices.dofs[follows & matrices.any(axis=2)]] = True
             masters.append(_entries(vertices.dofs, matrices * follows[:, :, np.newaxis]))
+            stays = np.eye(follows.shape[1]) * ~follows[:, np.newaxis]
+            from_free.append(
+                (stays + matrices * follows[:, :, np.newaxis])
+                * ~self._is_stock[vertices.dofs][:, np.newaxis]
+            )
             for spring in part.springs:
                 slot = vertices.slots[spring.vertex]
                 if slot >= 0 and not part.is_weak[spring.vertex]:
@@ -93,6 +100,13 @@ class Constraints:
         if self.has_arcs:
             masters += self._solve_arcs()
         self.masters, self.springs = _joined(masters), _joined(springs)
+        self.ties = [
+            Ties(part, vertices, blocks, self.is_fixed[:count] | self.is_slave)
+            for part, vertices, blocks in zip(self._parts, self._vertices, from_free, strict=True)
+            if part.joints
+        ]
+        for ties in self.ties:
+            self.is_slave[ties.slaves] = True
 
     def lifting(self, dtype: np.dtype) -> np.ndarray:
         """The owned DOFs of a function that meets the conditions with their present data."""
@@ -117,6 +131,8 @@ class Constraints:
             misfits += vertices.set_data(w)
         self._require_agreement(misfits)
         w = np.where(self._is_stock, stock, w[:count])
+        for ties in self.ties:
+            ties.adjust(w)
         return self._with_arcs(w) if self.has_arcs else w
 
     def _solve_arcs(self) -> list[Entries]:

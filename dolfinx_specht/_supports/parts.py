@@ -12,10 +12,11 @@ from .._elements.definition import Definition
 from .._fields.interpolation import plate_definition
 from .._mechanics.rigid import component_values, plate_components
 from .._mechanics.rigidity import Rigidity
+from .._mesh.outline import Line
 from .lines import HeldOutline
 from .point_terms import PointTerms, fill, point_terms
 from .springs import Spring, corner_springs
-from .support import Support
+from .support import Joint, Support
 
 
 class Part:
@@ -25,6 +26,7 @@ class Part:
         space: The component.
         supports: The strong supports, each with the index of this component in its own space.
         terms: The weak ones.
+        joints: Its joints.
     """
 
     def __init__(
@@ -32,8 +34,10 @@ class Part:
         space: fem.FunctionSpace,
         supports: list[tuple[Support, int]],
         terms: list[PointTerms],
+        joints: list[Joint],
         rigidity: Rigidity | None,
     ):
+        self.joints = joints
         self.space, self.supports, self.terms, self._rigidity = space, supports, terms, rigidity
         self.definition: Definition = plate_definition(space)
         self.lines = [support._line for support, _ in supports if support._line is not None]
@@ -45,10 +49,16 @@ class Part:
 
     @cached_property
     def springs(self) -> list[Spring]:
-        """Those of all corners."""
+        """Those of all corners that no joint ties."""
         if self._rigidity is None:
             return []
-        return corner_springs(self.space.mesh, self.outline, self.definition, self._rigidity)
+        tied = self.outline.at_vertices(self.is_tied(), np.logical_or)
+        return corner_springs(self.space.mesh, self.outline, self.definition, self._rigidity, tied)
+
+    def is_tied(self, *, only_hinges: bool = False) -> np.ndarray:
+        """For each half-edge of the outline, whether it is part of a joint."""
+        edges = [j._pairs.ravel() // 2 for j in self.joints if j._is_hinge or not only_hinges]
+        return self.outline.is_on(Line(np.concatenate([[], *edges])))
 
     @cached_property
     def is_weak(self) -> np.ndarray:
@@ -92,5 +102,10 @@ class Parts:
                 for index, own in enumerate(plate_components(bc._space))
                 if own._cpp_object.contains(space._cpp_object)
             ]
-            if supports or terms:
-                yield Part(space, supports, terms, rigidity)
+            joints = [
+                bc
+                for bc in bcs
+                if isinstance(bc, Joint) and bc._space._cpp_object.contains(space._cpp_object)
+            ]
+            if supports or terms or joints:
+                yield Part(space, supports, terms, joints, rigidity)

@@ -52,10 +52,16 @@ class _Patch(NamedTuple):
 
 
 def corner_springs(
-    msh: mesh.Mesh, outline: HeldOutline, definition: Definition, rigidity: Rigidity
+    msh: mesh.Mesh,
+    outline: HeldOutline,
+    definition: Definition,
+    rigidity: Rigidity,
+    is_tied: np.ndarray | None = None,
 ) -> list[Spring]:
     """All ranks' springs, with a warning if a corner needs one and none is known. Collective."""
     candidates = _candidates(outline)
+    if is_tied is not None:  # a joint's edges only look free
+        candidates = candidates[~is_tied[candidates]]
     if len(candidates) == 0:
         return []
     corners = outline.vertices[candidates]

@@ -13,7 +13,7 @@ from .._elements.composite import has_plate
 from .._mechanics.densities import require_current
 from .._mesh.guard import Guard
 from .._warning import warn
-from .advice import WEAK, review, review_bounds
+from .advice import WEAK, review, review_bounds, review_load
 from .parts import Part, Parts
 from .point_terms import point_terms
 from .springs import SEVERE, position
@@ -23,6 +23,8 @@ from .support import Support
 # their C++ objects, and the meshes on which weak terms may make up for that.
 incomplete: WeakValueDictionary[int, Support] = WeakValueDictionary()
 weakly_held: WeakSet[ufl.Mesh] = WeakSet()
+# Likewise those for which nothing can make up.
+unfit: WeakValueDictionary[int, Support] = WeakValueDictionary()
 
 
 def before_compiling(form: ufl.Form) -> None:
@@ -36,6 +38,11 @@ def before_compiling(form: ufl.Form) -> None:
 
 def before_assembling(bcs: Any) -> None:
     """Raise ValueError if a matrix is about to miss a support, given as a C++ object."""
+    if any(id(bc) in unfit for bc in bcs):
+        raise ValueError(
+            "DOLFINx cannot impose a joint, or a support that takes only compression. Solve with "
+            "PlateProblem."
+        )
     for support in (incomplete.get(id(bc)) for bc in bcs):
         if support is not None and support._space.mesh.ufl_domain() not in weakly_held:
             raise ValueError(
@@ -49,9 +56,12 @@ def watch(forms: Any, loads: Any, bcs: Any, snes: Any = None) -> Callable[[], No
     bcs = list(bcs or ())
     supports = [bc for bc in bcs if isinstance(bc, Support)]
     blocks = [(a, V) for a, V in _diagonal_blocks(forms) if has_plate(V.ufl_element())]
+    before_assembling([bc._cpp_object for bc in supports if id(bc._cpp_object) in unfit])
     sorters, guards = [Parts(V, a) for a, V in blocks], [Guard(a, V) for a, V in blocks]
     for (a, V), parts in zip(blocks, sorters, strict=True):
         review(a, V, bcs)
+        if snes is None and isinstance(forms, ufl.Form):
+            review_load(a, loads)
         if point_terms(a) or not any(WEAK in integral.metadata() for integral in a.integrals()):
             for part in parts(supports):
                 _warn_of_bare_corners(part)

@@ -25,7 +25,7 @@ from .._parallel import any_rank, errors_shared, sum_shared_entries
 from .._warning import warn
 from . import stock
 from .lines import HELD, HeldLine, HeldOutline, held_edge_dofs
-from .support import Support, held_line
+from .support import Bearing, Support, held_line
 
 
 def clamped(
@@ -49,7 +49,12 @@ def clamped(
 
 
 def simply_supported(
-    V: fem.FunctionSpace, facets: Any = None, *, value: Any = None, corners: Any = None
+    V: fem.FunctionSpace,
+    facets: Any = None,
+    *,
+    value: Any = None,
+    corners: Any = None,
+    compression_only: bool = False,
 ) -> fem.DirichletBC:
     """Hold the deflection along edges and leave them free to rotate. Collective.
 
@@ -62,8 +67,18 @@ def simply_supported(
         facets: Local indices of the edges, which may be interior. By default the whole boundary.
         value: The deflection, as for ``clamped``.
         corners: As for ``clamped``.
+        compression_only: Whether the plate may lift off, against the direction of positive loads.
+            Only ``PlateProblem`` can solve that.
     """
-    return _facet_support(V, facets, value, corners, HELD["simply_supported"])
+    support = _facet_support(V, facets, value, corners, HELD["simply_supported"])
+    if not compression_only:
+        return support
+    collapsed, chosen, definition = _collapsed(V), Facets(V.mesh, facets), plate_definition(V)
+    is_value = _fixed_at_vertices(definition, chosen.local, (0,), np.zeros((1, 1, 3), bool))
+    bearing = _bearing(V, collapsed, support._data, _marked(collapsed, chosen, is_value))
+    bearing._wall = support._line
+    bearing._remember(chosen, is_frozen=support._is_frozen)
+    return bearing
 
 
 def guided(
@@ -84,7 +99,11 @@ def guided(
 
 
 def pinned(
-    V: fem.FunctionSpace, points: npt.ArrayLike, *, values: npt.ArrayLike | None = None
+    V: fem.FunctionSpace,
+    points: npt.ArrayLike,
+    *,
+    values: npt.ArrayLike | None = None,
+    compression_only: bool = False,
 ) -> fem.DirichletBC:
     """Fix the deflection at vertices of the mesh. Collective.
 
@@ -92,6 +111,7 @@ def pinned(
         V: A plate space, or a subspace that is one.
         points: Shape (n, gdim), or (n, 3) padded with zeros. Every rank passes the same points.
         values: The deflections: numbers, one for each point or one for all. By default zero.
+        compression_only: As for ``simply_supported``.
     """
     collapsed = _collapsed(V)
     hits = locate(V.mesh, points)
@@ -120,7 +140,26 @@ def pinned(
             raise ValueError("A vertex is pinned twice, with different values. List it once.")
     g = fem.Function(collapsed, dtype=scalar_type(V.mesh, values))
     g.x.array[:] = mean
+    if compression_only:
+        return _bearing(V, collapsed, g, weight > 0)
     return Support(_dirichletbc(g, V, collapsed, weight > 0), V, g, None)
+
+
+def _bearing(
+    V: fem.FunctionSpace, collapsed: fem.FunctionSpace, g: fem.Function, fixed: np.ndarray
+) -> Bearing:
+    if V.value_size > 1 or g.dtype.kind == "c":
+        raise ValueError("compression_only needs a real scalar deflection. Pass one component.")
+    bearing = Bearing(_dirichletbc(g, V, collapsed, fixed), V, g, None)
+    stock.unfit[id(bearing._cpp_object)] = bearing
+    return bearing
+
+
+def _marked(V: fem.FunctionSpace, facets: Facets, flags: np.ndarray) -> np.ndarray:
+    """The mask of the DOFs that any facet's cell flags. Collective."""
+    marks = dof_vector(V)
+    marks.array[cell_dofs(V, facets.cells)[flags.repeat(V.value_size, axis=1)]] = 1
+    return sum_shared_entries(marks) > 0
 
 
 def _facet_support(
@@ -143,12 +182,8 @@ def _facet_support(
         normal_to = extent == extent.min(axis=1, keepdims=True)
         is_fixed = _fixed_at_vertices(definition, facets.local, held, normal_to[:, np.newaxis])
 
-    def marked(flags: np.ndarray) -> np.ndarray:
-        marks = dof_vector(collapsed)
-        marks.array[cell_dofs(collapsed, facets.cells)[flags.repeat(V.value_size, axis=1)]] = 1
-        return sum_shared_entries(marks) > 0
-
-    fixed, orders = marked(is_fixed), np.array([len(f.directions) for f in definition.dofs])
+    fixed = _marked(collapsed, facets, is_fixed)
+    orders = np.array([len(f.directions) for f in definition.dofs])
     if shares_element_and_mesh(value, collapsed):
         g = value
     else:
@@ -158,7 +193,7 @@ def _facet_support(
             at_ends = _fixed_at_vertices(
                 definition, facets.local, (0, 1), np.zeros((1, 1, 3), bool)
             )
-            if any_rank(comm, is_lost & marked(at_ends)) and line is not None:
+            if any_rank(comm, is_lost & _marked(collapsed, facets, at_ends)) and line is not None:
                 warn(
                     "The data's slope is not finite at a vertex, and counts as zero there. At a "
                     "removable singularity, supply the limit with ufl.conditional."

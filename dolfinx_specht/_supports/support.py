@@ -70,6 +70,27 @@ class Support(fem.DirichletBC):
         return cell_dofs(self._data.function_space, cells)[:, component :: self._space.value_size]
 
 
+class Joint(Support):
+    """Ties edges to others, and fixes no DOF.
+
+    Attributes:
+        _pairs: Two rows of half-edges, each as twice its edge's global index, plus its direction.
+    """
+
+    _pairs: np.ndarray
+    _is_hinge: bool
+
+
+class Bearing(Support):
+    """Pins that let go of the plate rather than pull it.
+
+    Attributes:
+        _wall: The line for which they stand, if any.
+    """
+
+    _wall: HeldLine | None = None
+
+
 def held_line(
     msh: mesh.Mesh, facets: Facets, held: tuple[int, ...], value: Any, corners: Any
 ) -> tuple[HeldLine, HeldOutline]:

@@ -75,7 +75,7 @@ class VertexConstraints:
             self._release(normal, order)
             normal += self._normal_matrices(order, of_supports=False)
             rows = least_squares_inverse(normal[:, :, own], order) @ normal
-            is_slave[:, own], matrices[:, own] = _eliminated(rows, np.flatnonzero(own))
+            is_slave[:, own], matrices[:, own] = eliminated(rows, np.flatnonzero(own))
         matrices[np.abs(matrices) < 1e-14] = 0
         for _ in range(2):  # a slave may depend on one of another order
             matrices = matrices * ~is_slave[:, np.newaxis] + matrices @ matrices
@@ -139,7 +139,7 @@ class VertexConstraints:
                     normal[slot, :, 1:3] = spring.locked * (np.trace(spring.locked) > 0.5)
 
 
-def _eliminated(rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def eliminated(rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Gauss-Jordan elimination of rows whose part in some columns is a projection, by vertex."""
     is_pivot, local = np.zeros(rows.shape[:2], dtype=bool), np.arange(len(columns))
     for _ in columns:

@@ -37,6 +37,7 @@ def weak_support(
     nu: Any = 0.3,
     value: Any = None,
     corners: Any = None,
+    initial_curvature: Any = None,
 ) -> ufl.Form:
     """Terms that give DOLFINx's own solvers the exact support, beside its DirichletBC. Collective.
 
@@ -53,6 +54,7 @@ def weak_support(
         value: The deflection that supplies the data: a number, UFL or a Function. The result then
             has linear terms too; split the whole residual with ``ufl.lhs`` and ``ufl.rhs``.
         corners: As for ``clamped``.
+        initial_curvature: That of any ``curvature_load``. It too gives linear terms.
     """
     msh = mesh_of(v)
     check_domain(msh.ufl_domain())
@@ -64,7 +66,8 @@ def weak_support(
         gap = u if value is None else u - _scalar_data(value)
         selection = _facets(msh, ds, boundary)
         rule, bounds = _measure_and_bounds(v, ds)
-        terms = _nitsche_terms(u, v, gap, HELD[kind], D, nu, bounds)
+        M = moments(u, D=D, nu=nu, initial_curvature=initial_curvature)
+        terms = _nitsche_terms(M, v, gap, HELD[kind], D, nu, bounds)
     facets = Facets(msh, selection)
     if 1 in HELD[kind]:
         stock.weakly_held.add(msh.ufl_domain())
@@ -92,10 +95,10 @@ def weak_support(
 
 
 def _nitsche_terms(
-    u: Any, v: Any, gap: Any, held: tuple[int, ...], D: Any, nu: Any, bounds: list[float]
+    M_u: Any, v: Any, gap: Any, held: tuple[int, ...], D: Any, nu: Any, bounds: list[float]
 ) -> Any:
     msh, (of_values, of_gradients) = mesh_of(v), bounds
-    M_u, M_v = moments(u, D=D, nu=nu), moments(v, D=D, nu=nu)
+    M_v = moments(v, D=D, nu=nu)
     dim, n = msh.topology.dim, ufl.FacetNormal(msh)
     along, across = ufl.Identity(dim) - ufl.outer(n, n), ufl.outer(n, n)
     slopes = {(0, 1): ufl.Identity(dim), (0,): along, (1,): across}[held]

@@ -14,7 +14,11 @@ import dolfinx_specht as specht
 from dolfinx import fem
 
 FOLDER = Path(__file__).with_name("format_1")
-STORED = pickle.loads((FOLDER / "functions.pickle").read_bytes())
+STORED = {
+    name: data
+    for file in ("functions.pickle", "quadrilaterals.pickle")
+    for name, data in pickle.loads((FOLDER / file).read_bytes()).items()
+}
 
 
 @pytest.mark.serial

@@ -77,7 +77,7 @@ def test_interpolation_matrix_is_withheld(msh):
 
 
 def test_vtk_mesh_names_a_remedy(quadratic_space):
-    with pytest.raises(NotImplementedError, match="interpolate"):
+    with pytest.raises(NotImplementedError, match="Interpolate"):
         plot.vtk_mesh(quadratic_space)
     assert len(plot.vtk_mesh(fem.functionspace(quadratic_space.mesh, ("P", 1)))) == 3
 

@@ -1,5 +1,8 @@
 """VTK files and plots."""
 
+import zlib
+from base64 import b64decode
+from functools import partial
 from xml.etree import ElementTree
 
 import numpy as np
@@ -19,23 +22,31 @@ def cubic(name):
     return f
 
 
+def stored(paths, name):
+    """An array from all pieces, decoded as VTK's manual describes it."""
+    parts = []
+    for piece in map(ElementTree.parse, sorted(paths)):
+        start = 1 + int(piece.find(f".//DataArray[@Name='{name}']").get("offset"))
+        text = piece.find("AppendedData").text[start:]
+        size = int(np.frombuffer(b64decode(text[:44]), "<u8")[3])
+        parts.append(zlib.decompress(b64decode(text[44 : 44 + 4 * -(-size // 3)])))
+    return np.frombuffer(b"".join(parts))
+
+
 @pytest.mark.parametrize("name", ["quadratic", "HCT", "Adini", "beam", "Adini-3D"])
 def test_vtk_file_holds_the_polynomial(name, shared_path):
     w = cubic(name)
     specht.write_vtk(shared_path / "new/plate.pvd", w=w, slope=ufl.grad(w), M=specht.moments(w))
     COMM.barrier()
-    pieces = [ElementTree.parse(path) for path in shared_path.glob("new/*.vtu")]
-
-    def read(path):
-        return np.concatenate([np.array((p.find(path).text or "").split(), float) for p in pieces])
+    read = partial(stored, list(shared_path.glob("new/*.vtu")))
 
     dim = w.function_space.mesh.topology.dim
-    x = read(".//Points/DataArray").reshape(-1, 3)
+    x = read("Points").reshape(-1, 3)
     assert len(x) >= 12
-    assert_close(read(".//DataArray[@Name='w']"), polynomial(x.T, 3, dim), 1e-9)
+    assert_close(read("w"), polynomial(x.T, 3, dim), 1e-9)
     inside = x.clip(0, 1)
     for label, field in {"slope_x": w.dx(0), "M_xx": specht.moments(w)[0, 0]}.items():
-        assert_close(read(f".//DataArray[@Name='{label}']"), specht.evaluate(field, inside), 1e-8)
+        assert_close(read(label), specht.evaluate(field, inside), 1e-8)
 
 
 @pytest.mark.parametrize("name", ["quadratic", "Adini", "beam"])
@@ -74,6 +85,55 @@ def test_any_name_reads_back_whole_in_vtk(shared_path):
         values = vtk_to_numpy(reader.GetOutput().GetPointData().GetArray(name))
         assert np.allclose(values, k)
         assert reader.GetOutput().GetNumberOfCells() >= 18
+
+
+def test_series_and_component_names(shared_path):
+    w, path = cubic("quadratic"), shared_path / "run.pvd"
+    M = specht.moments(w)
+    for times in ([0, 7, 8, 9], [0, 0.1, 0.25]):
+        for t in times:
+            principal, cases = specht.principal_moments(M) / 1e3, {"dead": w, "live": t + w}
+            specht.write_vtk(path, t, time=cases, principal=principal, m=specht.wood_armer(M))
+    steps = ElementTree.parse(path).findall(".//DataSet")
+    assert [float(step.get("timestep")) for step in steps] == times
+    whole = ElementTree.parse(shared_path / steps[-1].get("file"))
+    names = [array.get("Name") for array in whole.find(".//PPointData")]
+    assert names[:5] == ["time_dead", "time_live", "principal_1", "principal_2", "m_bottom_x"]
+    pieces = [shared_path / piece.get("Source") for piece in whole.findall(".//Piece")]
+    assert_close(stored(pieces, "time_live"), stored(pieces, "time_dead") + 0.25)
+    with pytest.raises(ValueError, match="rise"):
+        specht.write_vtk(path, 0.2, w=w)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["quadratic", "Adini", "beam", "Adini-3D"])
+def test_vtk_interpolates_the_same_polynomial(name, shared_path):
+    from vtkmodules.vtkCommonCore import reference
+    from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader
+
+    w, reader = cubic(name), vtkXMLPUnstructuredGridReader()
+    specht.write_vtk(shared_path / "w.pvd", w=w)
+    reader.SetFileName(str(shared_path / "w_000000.pvtu"))
+    reader.Update()
+    cell, values = reader.GetOutput().GetCell(2), reader.GetOutput().GetPointData().GetArray("w")
+    x, weights = [0.0] * 3, [0.0] * cell.GetNumberOfPoints()
+    cell.EvaluateLocation(reference(0), [0.13, 0.29, 0.41], x, weights)
+    value = sum(weight * values.GetValue(cell.GetPointId(k)) for k, weight in enumerate(weights))
+    assert_close(value, polynomial(x, 3, w.function_space.mesh.topology.dim), 1e-9)
+
+
+def test_contours_and_deformed_shape(shared_path):
+    w = cubic("quadratic")
+    flat = specht.plot(w, shared_path / "flat.png", contours=[0.3])
+    bent = specht.plot(2 * w, shared_path / "bent.png", deformed=w + 10)
+    if flat:
+        line = flat.collections[-1].get_paths()[0].vertices
+        assert len(line) > 10
+        assert np.allclose(polynomial(line.T, 3), 0.3, atol=2e-3)
+        heights = np.array(bent.zz_dataLim.intervalx)
+        assert np.allclose(2 * (heights - 10), bent.collections[0].get_clim(), atol=0.2)
+    with pytest.raises(ValueError, match="flat picture"):
+        specht.plot(w, contours=5, deformed=True)
 
 
 def test_refusals(shared_path):

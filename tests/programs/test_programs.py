@@ -23,7 +23,10 @@ OUTPUTS = {
     "gmsh_bracket": ["bracket.pvd"],
     "hole": ["hole.png", "hole.pvd"],
     "modes": ["modes.png"],
-    "floor_slab": ["slab.png", "slab.pvd"],
+    "flat_slab": ["slab.png", "slab.pvd"],
+    "skew_deck": ["deck.png", "deck.pvd"],
+    "transient": ["transient.png", "plate.pvd"],
+    "roof": ["roof.png"],
     "adaptive": ["adaptive.png"],
     "comparison": ["comparison.png"],
     "slope_penalty": ["convergence.png"],
@@ -76,7 +79,9 @@ def test_readme_example(ranks, tmp_path):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("page", ["tutorial", "usage", "supports", "solvers", "custom_elements"])
+@pytest.mark.parametrize(
+    "page", ["tutorial", "usage", "slabs", "supports", "solvers", "custom_elements"]
+)
 def test_manual(page, tmp_path):
     run_page(f"docs/{page}.md", tmp_path, ranks=2)
 

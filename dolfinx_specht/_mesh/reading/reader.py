@@ -19,7 +19,7 @@ from .plane import Plane, plane_of, tolerance_of
 from .sources import Source, read_source
 from .tags import UNTAGGED, entity_keys, keys_of_cells, labelled
 
-_FIELDS = ("ridge_tags", "facet_tags", "cell_tags")  # by dimension
+FIELDS = ("ridge_tags", "facet_tags", "cell_tags")  # by dimension
 
 
 class PlateMesh(io.gmsh.MeshData):
@@ -35,7 +35,7 @@ class PlateMesh(io.gmsh.MeshData):
     def find(self, group: str | int) -> np.ndarray:
         """This rank's cells, edges or vertices in a group, given by its name or number."""
         dim, values = self._group(group)
-        tags = getattr(self, _FIELDS[dim])
+        tags = getattr(self, FIELDS[dim])
         return tags.indices[np.isin(tags.values, values)]
 
     def tags(self, group: str | int) -> tuple[int, ...]:
@@ -87,29 +87,41 @@ def read_mesh(
         A ``MeshData`` that also has ``frame``, ``find(name)`` and ``tags(name)``.
     """
     summary: Any = None
+    parts = None
     with errors_shared(comm):
         if comm.rank == 0:
-            summary, z, cells, labels = _prepared(read_source(source), quadrilaterals, merge)
+            summary, *parts = _prepared(read_source(source), quadrilaterals, merge)
     summary = comm.bcast(summary)
     variant = basix.LagrangeVariant["equispaced" if summary.degree > 2 else "unset"]
     element = basix.ufl.element("P", summary.cell, summary.degree, variant, shape=(2,))
-    if comm.rank > 0:
-        z, cells = np.zeros(0, dtype=complex), np.zeros((0, element.dim // 2), dtype=np.int64)
-    partitioner = mesh.create_cell_partitioner(mesh.GhostMode.shared_facet, 2)
-    msh = mesh.create_mesh(comm, cells, ufl.Mesh(element), np.c_[z.real, z.imag], partitioner)
-    with errors_shared(comm):
-        check_mesh(msh)
-
-    wanted, tags = comm.gather(msh.topology.original_cell_index), dict.fromkeys(_FIELDS)
-    for dim in sorted({dim for _, _, dim, _ in summary.groups}):
-        values = comm.scatter(None if wanted is None else [labels[dim][rows] for rows in wanted])
-        tags[_FIELDS[dim]] = _meshtags(msh, dim, values.ravel())
+    msh, tags = distributed(comm, element, parts)
     names = {name: io.gmsh.PhysicalGroup(dim, tag) for name, tag, dim, _ in summary.groups if name}
     result = PlateMesh(msh, peak_tags=None, physical_groups=names, **tags)
     result.frame, result._groups = summary.frame, summary.groups
     for note in summary.notes:
         warn(note)
     return result
+
+
+def distributed(comm: MPI.Comm, element: Any, parts: Any) -> tuple[mesh.Mesh, dict[str, Any]]:
+    """A mesh with ghost cells, and its tags by the names of MeshData's fields. Collective.
+
+    Args:
+        comm: The ranks that share it.
+        element: Its coordinate element.
+        parts: On rank 0 the points, the cells, and by dimension the tags of each cell's entities.
+    """
+    z, cells, labels = parts or (np.zeros(0), np.zeros((0, element.dim // 2)), {})
+    x, cells = np.c_[z.real, z.imag].astype(element.dtype), cells.astype(np.int64)
+    partitioner = mesh.create_cell_partitioner(mesh.GhostMode.shared_facet, 2)
+    msh = mesh.create_mesh(comm, cells, ufl.Mesh(element), x, partitioner)
+    with errors_shared(comm):
+        check_mesh(msh)
+    wanted, tags = comm.gather(msh.topology.original_cell_index), dict.fromkeys(FIELDS)
+    for dim in comm.bcast(sorted(labels)):
+        values = comm.scatter(None if wanted is None else [labels[dim][rows] for rows in wanted])
+        tags[FIELDS[dim]] = _meshtags(msh, dim, values.ravel())
+    return msh, tags
 
 
 def _prepared(
@@ -143,7 +155,7 @@ def _prepared(
         parts.append(cells)
     cells = np.vstack(parts)
 
-    first = surface.coincident(z, cells, tolerance)
+    first = surface.first_copies(z, cells, tolerance)
     if len(twins := np.flatnonzero(first != np.arange(len(z)))) > 0 and not merge:
         first, (x, y) = np.arange(len(z)), (z[twins[0]].real, z[twins[0]].imag)
         notes.append(
@@ -213,5 +225,5 @@ def _meshtags(msh: mesh.Mesh, dim: int, values: np.ndarray) -> mesh.MeshTags:
     entities = msh.topology.connectivity(2, dim).array[values != UNTAGGED]
     indices, first = np.unique(entities, return_index=True)
     tags = mesh.meshtags(msh, dim, indices, values[values != UNTAGGED][first])
-    tags.name = _FIELDS[dim]
+    tags.name = FIELDS[dim]
     return tags

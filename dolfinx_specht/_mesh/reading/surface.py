@@ -6,7 +6,7 @@ import basix
 
 from ..._elements.frame import QUADRILATERAL, TRIANGLE, Cell
 from ..._elements.spaces import barycentric
-from ..pieces import roots
+from ..pieces import coincident
 from ..runs import cross
 from .sources import Block
 
@@ -77,19 +77,15 @@ def quadrilaterals(block: Block, z: np.ndarray, tolerance: float) -> np.ndarray:
     return vertices
 
 
-def coincident(z: np.ndarray, cells: np.ndarray, tolerance: float) -> np.ndarray:
+def first_copies(z: np.ndarray, cells: np.ndarray, tolerance: float) -> np.ndarray:
     """For each point, the first of those in use that lie at the same place."""
     used = np.flatnonzero(np.bincount(cells.ravel(), minlength=len(z)))
     gaps = np.abs(z[cells[:, 1:]] - z[cells[:, :1]])
-    width, links = 2 * min(tolerance, 0.05 * gaps[gaps > 0].min(initial=np.inf)), []
-    # Two points closer than half the width share a square in one of four staggered grids.
-    for shift in (0.25 + 0.25j, 0.75 + 0.25j, 0.25 + 0.75j, 0.75 + 0.75j):
-        position = (z[used] - z[used[0]]) / width + shift
-        squares = np.floor(position.real) + 1j * np.floor(position.imag)
-        order = np.argsort(squares)
-        is_same = squares[order[1:]] == squares[order[:-1]]
-        links.append(np.c_[used[order[1:][is_same]], used[order[:-1][is_same]]])
-    return roots(np.vstack(links), len(z))
+    first = np.arange(len(z))
+    first[used] = used[
+        coincident(z[used], min(tolerance, 0.05 * gaps[gaps > 0].min(initial=np.inf)))
+    ]
+    return first
 
 
 def _nodes_at(block: Block, places: np.ndarray) -> np.ndarray:

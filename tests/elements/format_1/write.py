@@ -1,6 +1,7 @@
 """How the files beside this one were written, by the package at commit d11b58f.
 
-They stand for what users have stored, so never write them again.
+They stand for what users have stored, so never write them again. quadrilaterals.pickle came from
+the same loop, for the Fraeijs de Veubeke-Sander elements on ``distorted_grid(2)``.
 """
 
 import pickle

@@ -1,0 +1,89 @@
+"""What a slab is designed for: moments for the reinforcement, and the worst of several cases."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import ufl
+from ufl.algorithms import expand_derivatives, expand_indices
+
+
+class DesignMoments(NamedTuple):
+    """For the two directions of the bars: ``bottom`` is never negative, ``top`` never positive."""
+
+    bottom: Any
+    top: Any
+
+
+class Envelope(NamedTuple):
+    """The extremes of each component, at each point."""
+
+    least: Any
+    greatest: Any
+
+
+def wood_armer(M: Any, *, angles: tuple[float, float] = (0.0, np.pi / 2)) -> DesignMoments:
+    """The moments that two layers of bars must resist (Wood 1968, Armer 1968), as UFL vectors.
+
+    The bottom is the face towards which positive loads deflect the plate.
+
+    Args:
+        M: A 2 x 2 tensor of moments.
+        angles: Those of the bars from the x axis, in radians.
+    """
+    if getattr(M, "ufl_shape", None) != (2, 2):
+        raise ValueError("Expected a 2 x 2 tensor of moments, such as the result of moments(w).")
+    if np.shape(angles) != (2,) or not abs(np.sin(angles[1] - angles[0])) > 0.1:
+        raise ValueError("angles must give two different directions, in radians.")
+    dual = ufl.as_matrix(np.linalg.inv([np.cos(angles), np.sin(angles)]).round(15).tolist())
+    m = dual * M * dual.T
+    twist = abs(m[0, 1] + m[1, 0]) / 2
+    return DesignMoments(_needed(m[0, 0], m[1, 1], twist), -_needed(-m[0, 0], -m[1, 1], twist))
+
+
+def _needed(first: Any, second: Any, twist: Any) -> Any:
+    def along(own: Any, other: Any) -> Any:
+        # Where the other direction needs no bars, its reserve takes a part of the twist.
+        part = ufl.conditional(other < -twist, twist**2 / ufl.max_value(-other, 1e-30), twist)
+        return ufl.max_value(own + part, 0)
+
+    return ufl.as_vector([along(first, second), along(second, first)])
+
+
+def envelope(cases: Iterable[Any] | Mapping[Any, Any]) -> Envelope:
+    """The least and the greatest of a result over load cases, in UFL.
+
+    Args:
+        cases: Functions or UFL of one shape, or a dictionary of them, as from ``solve_all``.
+    """
+    if isinstance(cases, ufl.core.expr.Expr):
+        raise TypeError("envelope takes a list with one expression for each case.")
+    cases = list(cases.values() if isinstance(cases, Mapping) else cases)
+    shapes = {getattr(case, "ufl_shape", None) for case in cases}
+    if len(shapes) != 1 or (shape := shapes.pop()) is None:
+        raise ValueError("envelope needs one or more Functions or UFL expressions of one shape.")
+    if len(cases) > 1 and _are_alike(cases):
+        raise ValueError(
+            "All cases are the same, since each solve overwrites its Function. Use solve_all."
+        )
+
+    def extreme(choose: Callable[[Any, Any], Any], values: list[Any]) -> Any:
+        if (half := len(values) // 2) == 0:  # as a tree, since UFL recurses
+            return values[0]
+        return choose(extreme(choose, values[:half]), extreme(choose, values[half:]))
+
+    def tensor(choose: Callable[[Any, Any], Any], index: tuple[int, ...]) -> Any:
+        if len(index) == len(shape):
+            return extreme(choose, [case[index] for case in cases])
+        return ufl.as_tensor([tensor(choose, (*index, i)) for i in range(shape[len(index)])])
+
+    return Envelope(tensor(ufl.min_value, ()), tensor(ufl.max_value, ()))
+
+
+def _are_alike(cases: list[Any]) -> bool:
+    if len({frozenset(ufl.algorithms.extract_coefficients(case)) for case in cases}) > 1:
+        return False
+    indices = list(np.ndindex(cases[0].ufl_shape))
+    spelt = {tuple(expand_indices(expand_derivatives(case[i])) for i in indices) for case in cases}
+    return len(spelt) == 1

@@ -1,0 +1,157 @@
+"""The loads and reactions on a part of a plate, as their work on the deflections 1, x and y.
+
+On those motions the plate's own terms vanish from the residual, and only the external ones remain.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+import basix
+import ufl
+from dolfinx import fem, mesh
+from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives
+
+from .._fields.dofs import scalar_type
+from .._fields.evaluation import values_in_cells
+from .._fields.evaluator import Evaluator
+from .._mechanics.rigid import component_values, plate_components
+from .._mesh import clipping
+from .._mesh.cells import Cells
+from .._mesh.facets import tagged
+from .._mesh.polygons import Region
+from .._parallel import errors_shared, sum_shared_entries
+from .._supports.advice import WEAK
+from .._supports.support import Support
+from .reactions import Reaction, reactions
+
+# The inner points of Lobatto's five-point rule on [0, 1], which are the nodes of quartic elements.
+_NODES, _WEIGHTS = 0.5 + np.array([-1, 0, 1]) * (3 / 28) ** 0.5, np.array([49, 64, 49]) / 180
+
+
+def external_forces(F: ufl.Form, bcs: Sequence[fem.DirichletBC], region: Region) -> np.ndarray:
+    """The force within a region, and its first moments about the origin. Collective."""
+    supports, (v,) = reactions(F, bcs), F.arguments()
+    V = v.ufl_function_space()
+    msh, direction = V.mesh, component_values(V, next(plate_components(V)))
+    choice = fem.Constant(msh, np.zeros(3, dtype=scalar_type(msh)))
+    motion = ufl.dot(choice, ufl.as_vector([1, *ufl.SpatialCoordinate(msh)]))
+    motion = ufl.as_tensor(direction.tolist()) * motion if v.ufl_shape else motion
+
+    total = sum(_of_support(bc, part, region) for bc, part in zip(bcs, supports, strict=True))
+    for integral in (i for i in F.integrals() if WEAK not in i.metadata()):
+        density = expand_derivatives(ufl.replace(integral.integrand(), {v: motion}))
+        if isinstance(density, ufl.classes.Zero):
+            continue
+        if integral.ufl_domain() != msh.ufl_domain():
+            raise ValueError("Section forces need all loads on the plate's own mesh.")
+        kind = integral.integral_type()
+        data = next(
+            (i.subdomain_data() for i in F.integrals_by_type(kind) if i.subdomain_data()), None
+        )
+        integral = integral.reconstruct(density, subdomain_data=data)
+        of_kind = _of_cells if kind == "cell" else _of_edges_or_vertices
+        part = (_of_placed_load if "density" in integral.metadata() else of_kind)(
+            msh, integral, choice, region
+        )
+        total = total - msh.comm.allreduce(part)
+    return total + np.zeros(3)
+
+
+def _motions(choice: fem.Constant) -> Iterator[int]:
+    """Let the constant pick 1, x and y in turn."""
+    for k, row in enumerate(np.eye(3)):
+        choice.value[:] = row
+        yield k
+
+
+def _work(z: np.ndarray, forces: np.ndarray) -> np.ndarray:
+    return forces @ np.c_[np.ones(len(z)), z.real, z.imag]
+
+
+def _of_cells(
+    msh: mesh.Mesh, integral: ufl.Integral, choice: fem.Constant, region: Region
+) -> np.ndarray:
+    density, ids = integral.integrand(), integral.subdomain_id()
+    if any(f.ufl_element().is_quadrature for f in ufl.algorithms.extract_coefficients(density)):
+        raise ValueError("Section forces need loads that have values everywhere. Use a DG space.")
+    evaluator, degree = Evaluator(density), min(estimate_total_polynomial_degree(density), 8)
+    total = np.zeros(3, dtype=evaluator.dtype)
+    with errors_shared(msh.comm):
+        for cells, z, weights in clipping.polygon_rule(msh, region.corners, degree):
+            if not isinstance(ids, str):
+                weights = weights * np.isin(cells, tagged(ids, integral.subdomain_data()))
+            X = Cells(msh, cells).pull_back(np.c_[z.real, z.imag])
+            for k in _motions(choice):
+                total[k] += weights @ values_in_cells(evaluator, msh, cells, X)
+    return total
+
+
+def _of_placed_load(
+    msh: mesh.Mesh, integral: ufl.Integral, choice: fem.Constant, region: Region
+) -> np.ndarray:
+    """A point, line or patch load, from the forces that it was made of."""
+    functions = ufl.algorithms.extract_coefficients(integral)
+    if (function := next((f for f in functions if hasattr(f, "_forces")), None)) is None:
+        raise ValueError("An enriched load has no place, so it cannot be cut. Use the plain load.")
+    unit = fem.Constant(msh, np.zeros(function.ufl_shape, dtype=scalar_type(msh)))
+    density = ufl.replace(
+        integral.integrand(), {function: abs(ufl.JacobianDeterminant(msh)) * unit}
+    )
+    evaluator, parts, total = Evaluator(density), function._forces(region), np.zeros(3, unit.dtype)
+    with errors_shared(msh.comm):
+        for cells, X, forces in parts:
+            for index in np.ndindex(function.ufl_shape):
+                unit.value[...], unit.value[index] = 0, 1
+                values = [values_in_cells(evaluator, msh, cells, X) for _ in _motions(choice)]
+                total = total + values @ forces[:, *index]
+    return total
+
+
+def _of_edges_or_vertices(
+    msh: mesh.Mesh, integral: ufl.Integral, choice: fem.Constant, region: Region
+) -> np.ndarray:
+    """Its work on a quartic's nodes gives a load's values along each edge."""
+    Q, kind = fem.functionspace(msh, ("Lagrange", 4)), integral.integral_type()
+    q = ufl.avg(ufl.TestFunction(Q)) if kind == "interior_facet" else ufl.TestFunction(Q)
+    weighted = integral.reconstruct(ufl.inner(integral.integrand(), q), metadata={})
+    form = fem.form(ufl.Form([weighted]), dtype=choice.dtype)
+    work = np.transpose([sum_shared_entries(fem.assemble_vector(form)) for _ in _motions(choice)])
+    z, count = Q.tabulate_dof_coordinates()[:, :2] @ [1, 1j], Q.dofmap.index_map.size_local
+    if kind == "vertex":
+        return region.shares(z[:count]) @ work[:count]
+
+    layout, edges = Q.dofmap.dof_layout, range(len(basix.topology(msh.basix_cell())[1]))
+    dofs = Q.dofmap.list[:, [layout.entity_closure_dofs(1, edge) for edge in edges]].reshape(-1, 5)
+    dofs = dofs[(dofs[:, 3] < count) & work[dofs[:, 2:]].any(axis=(1, 2))]
+    dofs = dofs[np.unique(dofs[:, 3], return_index=True)[1]]
+    edge, s, weights = region.rule(z[dofs[:, 0]], z[dofs[:, 1]])
+    basis = np.vander(s, 3) @ np.linalg.inv(np.vander(_NODES, 3)) / _WEIGHTS
+    return np.einsum("p,pn,pnk->k", weights, basis, work[dofs[edge, 2:]])
+
+
+def _of_support(bc: fem.DirichletBC, reaction: Reaction, region: Region) -> np.ndarray:
+    z, wall = reaction.points @ [1, 1j], reaction.wall
+    whole, shares = np.r_[reaction.force, reaction.moment], region.shares(z)
+    if wall is None:
+        if isinstance(bc, Support):
+            return _work(z, reaction.forces * shares)
+        if len(np.unique(shares)) > 1:
+            raise ValueError("The cut crosses a hand-made condition. Use this package's supports.")
+        return whole * shares.max(initial=0)
+    (a, b), (vertices, rest) = (wall.edges @ [1, 1j]).T, wall._rest
+
+    def within(part: Region) -> tuple[np.ndarray, float]:
+        edge, s, weights = part.rule(a, b)
+        force, moment = (
+            (values[edge] * np.c_[1 - s, s]).sum(axis=1) for values in (wall._force, wall.moment)
+        )
+        chords = (b - a)[edge]
+        work = _work(a[edge] + s * chords, weights * np.abs(chords) * force)
+        work += (weights * moment) @ np.c_[0 * s, -chords.imag, chords.real]
+        return work + part.shares(vertices) @ rest, weights @ np.abs(chords)
+
+    # Weak terms and arcs leave a small moment that has no place, so it is spread evenly.
+    reach = 2 * np.abs(np.r_[a, b] - a[0]).max() * np.array([1, 1j, -1, -1j])
+    (inside, length), (everywhere, total) = within(region), within(Region(a[0] + reach, 0))
+    return inside + (whole - everywhere) * length / total

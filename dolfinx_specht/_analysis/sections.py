@@ -1,0 +1,175 @@
+"""The forces that cross a cut, from the equilibrium of the part of the plate beside it."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import numpy.typing as npt
+
+import ufl
+from dolfinx import fem, mesh
+
+from .._fields.evaluation import evaluate, values_in_cells
+from .._fields.evaluator import Evaluator
+from .._mesh import clipping
+from .._mesh.cells import bounding_box, mesh_of, precision
+from .._mesh.points import locate, plane_points
+from .._mesh.polygons import Region, along, area, crossings, nearest_places, require_simple
+from .._mesh.runs import cross
+from .._parallel import errors_shared
+from .._supports.lines import HeldOutline
+from .._supports.support import Joint, Support
+from .external_forces import external_forces
+from .recovery import recover
+
+
+class Section(NamedTuple):
+    """What acts on the part to the left of a cut, or inside a perimeter. n points out of that.
+
+    Attributes:
+        shear: The force, positive in the direction of the deflection: the integral of Q . n.
+        moment: The integral of M_nn, with sagging positive.
+        twist: The integral of M_nt, where t runs along the cut, or anticlockwise.
+        first_moments: Those of the shear and the moments about the origin, as for reactions.
+        is_balanced: Whether the shear, the first moments and a straight cut's moment come from
+            equilibrium.
+    """
+
+    shear: float
+    moment: float
+    twist: float
+    first_moments: np.ndarray
+    is_balanced: bool
+
+
+def section_forces(
+    M: Any, F: ufl.Form, bcs: Sequence[fem.DirichletBC], points: npt.ArrayLike
+) -> Section:
+    """The resultants on a cut or a closed perimeter that ignores the mesh. Collective.
+
+    If it separates a part of the plate, they balance the loads and reactions on that part. They
+    then include what beams, in-plane forces and free edges carry across, and half of what lies on
+    the cut. Otherwise they come from the recovered moments, and are less accurate.
+
+    Args:
+        M: The moments of the solution.
+        F: The residual, as for ``reactions``.
+        bcs: All supports.
+        points: A polyline, which may reach beyond the plate. To close it, repeat the first point.
+    """
+    if getattr(M, "ufl_shape", None) != (2, 2):
+        raise TypeError("section_forces takes the moments first, as from moments(w).")
+    msh, bcs = mesh_of(M), [bcs] if isinstance(bcs, fem.DirichletBC) else list(bcs or ())
+    line, is_closed = _checked(plane_points(msh, points))
+    lines = [bc._line for bc in bcs if isinstance(bc, Support) and bc._line is not None]
+    outline, tolerance = HeldOutline(msh, lines), precision(msh)
+    _require_inside(outline, line, tolerance)
+
+    positions, weights = clipping.polyline_rule(msh, line, 6)
+    z, steps = along(line, positions), np.diff(line).take(positions.astype(int), mode="clip")
+    hits = locate(msh, x := np.c_[z.real, z.imag], may_miss=True)
+    if msh.comm.allreduce(len(hits.points)) == 0:
+        raise ValueError("The cut misses the plate. Check its points.")
+    t = (np.c_[steps.real, steps.imag] / np.abs(steps[:, np.newaxis]))[hits.points]
+    n, weights = t @ [[0, -1], [1, 0]], weights[hits.points] * hits.shares
+
+    def across(expr: Any) -> np.ndarray:
+        evaluator = Evaluator(expr)
+        with errors_shared(msh.comm):
+            values = values_in_cells(evaluator, msh, hits.cells, hits.X)
+        return np.einsum("p...i,pi,p->p...", values, n, weights)
+
+    couples = across(M)
+    moment, twist = (msh.comm.allreduce(np.sum(couples * axis)) for axis in (n, t))
+    corners = line[:-1] if is_closed else _left_part(msh, outline, line, tolerance)
+    region = None if corners is None else Region(corners, tolerance)
+    if region is None or _has_periodic_edge(outline, region, bcs):
+        forces = across(recover(ufl.div(recover(M))))
+        first_moments = msh.comm.allreduce(forces @ x[hits.points] - couples.sum(axis=0))
+        return Section(msh.comm.allreduce(forces.sum()), moment, twist, first_moments, False)
+
+    work = _edge_forces(M, outline, region) - external_forces(F, bcs, region)
+    normal = -1j * (line[-1] - line[0])
+    if not is_closed and np.all(np.abs(((line - line[0]) / normal).real * normal) <= tolerance):
+        normal /= abs(normal)
+        moment = work @ [(line[0] / normal).real, -normal.real, -normal.imag]
+    return Section(work[0], moment, twist, work[1:], True)
+
+
+def _checked(line: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The line without repeated points, anticlockwise if it is closed; and whether it is."""
+    if len(np.unique(line)) < 2:
+        raise ValueError("A cut needs at least two different points.")
+    line = line[np.r_[True, np.diff(line) != 0]]
+    if abs(line[-1] - line[0]) > 1e-9 * np.abs(np.diff(line)).max():
+        return line, False
+    require_simple(line[:-1])
+    return np.r_[line[:-1], line[0]][:: int(np.sign(area(line[:-1])))], True
+
+
+def _require_inside(outline: HeldOutline, line: np.ndarray, tolerance: float) -> None:
+    h = np.flatnonzero(outline.is_boundary)
+    edge, s = nearest_places(outline.z[h], line[:-1], line[1:])
+    is_on = np.abs(line[edge] + s * np.diff(line)[edge] - outline.z[h]) <= tolerance
+    if np.any(is_on[::2] & is_on[1::2] & (edge[::2] == edge[1::2])):
+        raise ValueError(
+            "The cut runs along an edge of the plate. Move it inside, or take the forces there "
+            "from reactions."
+        )
+
+
+def _left_part(
+    msh: mesh.Mesh, outline: HeldOutline, line: np.ndarray, tolerance: float
+) -> np.ndarray | None:
+    """A polygon that holds all on the left of a cut, if the cut goes right through the plate."""
+    lower, upper = bounding_box(msh) @ [1, 1j]
+    centre, h = (lower + upper) / 2, np.flatnonzero(outline.is_boundary)
+    radius = 2 * max(abs(upper - lower), np.abs(line - centre).max())
+    ends, steps = line[[0, -1]], np.array([line[0] - line[1], line[-1] - line[-2]])
+    steps /= np.abs(steps)
+    far = ends + 2 * radius * steps
+    for end, step, beyond in zip(ends, steps, far, strict=True):
+        met = h[crossings(end + 10 * tolerance * step, beyond, outline.z[h], outline.z[h ^ 1])[1]]
+        # Just beyond an arc, the cut may still cross its chord.
+        if np.any(np.abs(outline.z[met] - end) > np.abs(outline.chords * outline.is_arc)[met]):
+            return None
+    first, last = np.angle(far[::-1] - centre)
+    angles = first + np.linspace(0, (last - first) % (2 * np.pi), 9)[1:-1]
+    corners = np.r_[far[0], line[1:-1], far[1], centre + 2 * radius * np.exp(1j * angles)]
+    try:
+        require_simple(corners)
+    except ValueError:
+        return None
+    return corners
+
+
+def _has_periodic_edge(outline: HeldOutline, region: Region, bcs: Any) -> bool:
+    """Whether one lies in a part, which then is not separated from the rest."""
+    tied = [bc._pairs.ravel() for bc in bcs if isinstance(bc, Joint) and not bc._is_hinge]
+    h = outline.half_edges_of(np.concatenate([np.zeros(0, dtype=int), *tied]))
+    return any(region.rule(outline.z[h], outline.z[h ^ 1])[2])
+
+
+def _edge_forces(M: Any, outline: HeldOutline, region: Region) -> np.ndarray:
+    """The work of the twisting moments that a support's reaction carries past a cut. Collective."""
+    h = np.flatnonzero((outline.sector > 0) & outline.is_boundary & outline.held[:, 0])
+    a, b, found = outline.z[h], outline.z[h ^ 1], []
+    for start, end in region.sides:
+        # A vertex on the cut counts half for each of its edges.
+        heights = [cross(np.asarray(end - start), z - start) / abs(end - start) for z in (a, b)]
+        before, after = (np.sign(z) * (np.abs(z) > region.tolerance) for z in heights)
+        k = np.flatnonzero(before != after)
+        s = (heights[0][k] / (heights[0] - heights[1])[k]).clip(0, 1)
+        places = ((a[k] + s * (b - a)[k] - start) / (end - start)).real * abs(end - start)
+        depth = np.minimum(places, abs(end - start) - places)
+        share = (1 + np.sign(depth) * (np.abs(depth) > region.tolerance)) / 2
+        found.append(np.array([k, s, (before - after)[k] / 2 * share])[:, share > 0])
+    k, s, leaves = np.hstack(found)
+    h = h[k.astype(int)]
+    bend = (outline.curvature * outline.is_arc)[h] * np.abs(outline.chords[h]) ** 2
+    z = outline.z[h] + s * outline.chords[h] - bend * s * (1 - s) / 2
+    t = (1 - s) * outline.tangent[h] - s * outline.tangent[h ^ 1]
+    x, t = np.c_[z.real, z.imag], np.c_[t.real, t.imag] / np.abs(t[:, np.newaxis])
+    values = evaluate(recover(M) if len(x) > 0 else M, x)
+    forces = np.einsum("p,pij,pi,pj->p", leaves, values, t @ [[0, -1], [1, 0]], t)
+    return forces @ np.c_[np.ones(len(x)), x]

@@ -1,0 +1,99 @@
+"""Quadrature on polygons and polylines that ignore the mesh. Points are complex numbers."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import basix
+from dolfinx import mesh
+
+from .._elements.diagonal_split import crossing
+from .._elements.frame import TRIANGLE
+from .cells import Cells, cell_nodes, num_owned_cells
+from .polygons import Region, crossings, within_triangles
+from .runs import cross
+
+_ARC_PARTS = 32  # the chords that stand for a curved edge
+_BATCH = 200_000  # triangles times corners of the polygon
+
+
+def fans(msh: mesh.Mesh, near: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The owned cells near some points' bounding box, as triangles around their centres.
+
+    No triangle straddles two pieces of a composite element.
+
+    Returns:
+        For each triangle its cell, its vertices anticlockwise, and 1, or -1 if it counts negative.
+    """
+    nodes, is_near = cell_nodes(msh)[: num_owned_cells(msh)].T, True
+    for x, bounds in zip(msh.geometry.x.T, (near.real, near.imag), strict=False):
+        least, most = (x := x[nodes]).min(axis=0, initial=np.inf), x.max(axis=0, initial=-np.inf)
+        margin = (most - least) / 2  # an arc reaches beyond its nodes
+        is_near = is_near & (least - margin <= bounds.max()) & (most + margin >= bounds.min())
+    found, edges = Cells(msh, np.flatnonzero(is_near)), basix.topology(msh.basix_cell())[1]
+    is_curved = np.isin(np.arange(len(found.indices)), found.curved)
+
+    parts = []
+    for indices, count in ((found.indices[~is_curved], 1), (found.indices[is_curved], _ARC_PARTS)):
+        cells = Cells(msh, indices)
+        z = cells.vertices @ [1, 1j]
+        centres = z.mean(axis=1) if cells.type == TRIANGLE else z[:, 0] - _first_spoke(cells)
+        X = np.linspace(*basix.geometry(cells.type)[edges].transpose(1, 0, 2), count + 1, axis=1)
+        rims = (cells.position(X.reshape(1, -1, 2)) @ [1, 1j]).reshape(len(z), *X.shape[:2])
+        rims[:, :, [0, -1]] = z[:, edges]
+        centres = np.broadcast_to(centres[:, np.newaxis, np.newaxis], rims[..., 1:].shape)
+        a, b = rims[..., :-1], rims[..., 1:]
+        turns = np.sign(cross(a - centres, b - centres))
+        signs = turns * np.sign(cross(rims[..., :1] - centres, rims[..., -1:] - centres))
+        corners = np.stack([centres, np.where(turns < 0, b, a), np.where(turns < 0, a, b)], axis=-1)
+        parts.append((indices.repeat(len(edges) * count), corners.reshape(-1, 3), signs.ravel()))
+    indices, corners, signs = map(np.concatenate, zip(*parts, strict=True))
+    return indices, corners, signs
+
+
+def polygon_rule(msh: mesh.Mesh, polygon: np.ndarray, degree: int) -> Iterator[tuple[Any, ...]]:
+    """Batches of cells, points and weights for this rank's part of an anticlockwise polygon."""
+    X, weights = basix.make_quadrature(TRIANGLE, degree)
+    indices, triangles, signs = fans(msh, polygon)
+    origin, size = polygon[0], max(_BATCH // (len(polygon) + len(X)), 1)
+    for start in range(0, len(indices), size):
+        parts, rows = within_triangles(polygon - origin, triangles[start : start + size] - origin)
+        if len(rows := start + rows) == 0:
+            continue
+        first, a, b = parts[:, :1], parts[:, 1:-1] - parts[:, :1], parts[:, 2:] - parts[:, :1]
+        row, part = np.nonzero(areas := cross(a, b))
+        z = first[row] + np.outer(a[row, part], X[:, 0]) + np.outer(b[row, part], X[:, 1])
+        scale = areas[row, part] * signs[rows[row]]
+        yield (
+            indices[rows[row]].repeat(len(X)),
+            origin + z.ravel(),
+            np.outer(scale, weights).ravel(),
+        )
+
+
+def polyline_rule(
+    msh: mesh.Mesh, line: np.ndarray, degree: int, region: Region | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Positions and weights, the same on all ranks, with none across an edge. Collective.
+
+    Position k + s lies at the fraction s of segment k. A region's sides count as edges too.
+    """
+    _, triangles, _ = fans(msh, line)
+    a, b = triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()
+    if region is not None:
+        a, b = np.c_[[a, b], np.transpose(region.sides)]
+    cuts = [k + crossings(line[k], line[k + 1], a, b)[0] for k in range(len(line) - 1)]
+    cuts = np.unique(
+        np.concatenate([np.arange(len(line)), *msh.comm.allgather(np.concatenate(cuts))])
+    )
+    cuts = cuts[np.r_[True, np.diff(cuts) > 1e-11] | (cuts % 1 == 0)]
+    t, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)
+    lengths = np.diff(cuts) * np.abs(np.diff(line))[cuts[:-1].astype(int)]
+    positions = cuts[:-1, np.newaxis] + np.outer(np.diff(cuts), (t + 1) / 2)
+    return positions.ravel(), np.outer(lengths, weights / 2).ravel()
+
+
+def _first_spoke(cells: Cells) -> np.ndarray:
+    x, y = crossing(cells.vertices.transpose(1, 2, 0))[1][0]
+    return x + 1j * y

@@ -1,0 +1,120 @@
+"""Conditions that tie edges to other edges: periodic ones and hinges."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dolfinx import fem
+
+from .._fields.dofs import scalar_type
+from .._fields.interpolation import plate_definition
+from .._mesh.cells import precision
+from .._mesh.outline import Outline, line_of
+from .._mesh.pieces import coincident
+from .._parallel import errors_shared
+from . import stock
+from .support import Joint
+
+
+def periodic(
+    V: fem.FunctionSpace, facets: Any, transform: Callable[[np.ndarray], Any]
+) -> fem.DirichletBC:
+    """Let the plate continue from some edges at their images, for this package's solvers.
+
+    Collective.
+
+    Args:
+        V: A plate space, or a subspace that is one.
+        facets: Local indices of edges on the boundary.
+        transform: A translation or rotation, as a function of points of shape (3, n). It takes
+            these edges to their partners, which must match them node for node.
+    """
+    outline, sources = _half_edges(V, facets)
+    with errors_shared(V.mesh.comm):
+        # Points beside the edges tell a reflection from a motion.
+        z = (outline.z[sources] + np.outer([0, 1, 1j], outline.chords[sources])).ravel()
+        images = np.asarray(transform(np.array([z.real, z.imag, 0 * z.real])), dtype=float)
+        if images.shape not in ((2, len(z)), (3, len(z))) or not np.isfinite(images).all():
+            raise ValueError("Given points of shape (3, n), transform must return the same shape.")
+        starts, ends, beside = (images[0] + 1j * images[1]).reshape(3, -1)
+    tolerance, turn = precision(V.mesh), np.vdot(outline.chords[sources], ends - starts)
+    moved = starts[0] + turn / abs(turn) * (z - z[0]) if turn else np.inf
+    if not np.abs(moved - np.r_[starts, ends, beside]).max() <= 100 * tolerance:
+        raise ValueError("transform must be a translation or a rotation. For a mirror use guided.")
+    if V.value_size > 1 and abs(np.angle(turn)) > 1e-3:
+        raise ValueError("A rotation may mix a vector's components. Tie each scalar V.sub(i).")
+    targets = _partners(outline, sources, starts, ends, tolerance)
+    is_reversed = outline.sector[sources] > 0
+    if (bad := (targets < 0) | (is_reversed == (outline.sector[targets] > 0))).any():
+        middle = ((starts + ends) / 2)[bad.argmax()]
+        raise ValueError(
+            f"No edge with the plate on its far side matches the image at ({middle.real:.6g}, "
+            f"{middle.imag:.6g}). Check transform, and mesh both sides alike, as by gmsh's "
+            "setPeriodic."
+        )
+    return _joint(V, outline, sources, targets, is_hinge=False)
+
+
+def hinge(V: fem.FunctionSpace, facets: Any = None) -> fem.DirichletBC:
+    """Let the two sides of a cut deflect together but turn apart, for this package's solvers.
+
+    Collective.
+
+    Args:
+        V: A plate space, or a subspace that is one, on a mesh from ``cut``.
+        facets: Local indices of the edges, on either side or both. By default every cut.
+    """
+    outline, sources = _half_edges(V, facets)
+    ends = outline.z[sources], outline.z[sources ^ 1]
+    targets = _partners(outline, sources, *ends, precision(V.mesh))
+    if (targets < 0).all() or (facets is not None and (targets < 0).any()):
+        raise ValueError(
+            "A hinge needs edges that lie on each other and have nodes of their own. Cut the mesh "
+            "along it with dolfinx_specht.cut."
+        )
+    return _joint(V, outline, sources[targets >= 0], targets[targets >= 0], is_hinge=True)
+
+
+def _half_edges(V: fem.FunctionSpace, facets: Any) -> tuple[Outline, np.ndarray]:
+    if not isinstance(V, fem.FunctionSpace) or plate_definition(V).dim != 2:
+        raise ValueError("A joint takes a dolfinx_specht space in the plane first.")
+    outline = Outline(V.mesh, [line := line_of(V.mesh, facets, None)])
+    sources = 2 * np.searchsorted(outline.edges, line.edges)
+    if not outline.is_boundary[sources].all():
+        raise ValueError(
+            "A joint needs edges on the boundary. Use dolfinx_specht.cut to make some."
+        )
+    return outline, sources
+
+
+def _partners(
+    outline: Outline, sources: np.ndarray, starts: np.ndarray, ends: np.ndarray, tolerance: float
+) -> np.ndarray:
+    """The half-edge of another edge that runs between each pair of points, or -1."""
+    count, reach = len(outline.z), min(tolerance, 0.02 * np.abs(outline.chords).min())
+    first = coincident(np.r_[outline.z, starts, ends], reach)
+    keys = first[:count] * len(first) + first[np.arange(count) ^ 1]
+    wanted, order = np.dot([len(first), 1], first[count:].reshape(2, -1)), np.argsort(keys)
+    targets = np.full(len(sources), -1)
+    for step in (0, 1):
+        found = order[(np.searchsorted(keys[order], wanted) + step).clip(max=count - 1)]
+        targets = np.where((keys[found] == wanted) & (found // 2 != sources // 2), found, targets)
+    return targets
+
+
+def _joint(
+    V: fem.FunctionSpace,
+    outline: Outline,
+    sources: np.ndarray,
+    targets: np.ndarray,
+    *,
+    is_hinge: bool,
+) -> Joint:
+    collapsed, none = V.collapse()[0] if len(V.component()) else V, np.zeros(0, dtype=np.int32)
+    g = fem.Function(collapsed, dtype=scalar_type(V.mesh))
+    joint = Joint(fem.dirichletbc(g, [none, none], V), V, g, None)
+    joint._pairs = np.array([2 * outline.edges[h // 2] + h % 2 for h in (sources, targets)])
+    joint._is_hinge = is_hinge
+    stock.unfit[id(joint._cpp_object)] = joint
+    return joint
