@@ -17,7 +17,7 @@ import ufl
 from dolfinx import fem, io, plot
 
 from ._compiler.jets import is_curved, require_curvable
-from ._compiler.jit import prepare_expression, prepare_form
+from ._compiler.jit import compile_form, prepare_expression
 from ._compiler.swap import plate_cells, plate_domains
 from ._elements.composite import has_plate, unmixed_parts
 from ._elements.definition import Definition
@@ -129,19 +129,18 @@ def _ffcx_jit(
         # The mesh may have moved since the space was made.
         with errors_shared(comm):
             for domain in domains:
-                check_domain(domain)
-                if domain.ufl_cargo() is not None:
+                if domain.ufl_cargo() is None:
+                    check_domain(domain)
+                else:
                     check_mesh(mesh_of(ufl.SpatialCoordinate(domain)), plate_cells(source))
             if isinstance(source, ufl.Form) and comm.size > 1:
                 check_ghosts(source)
         if isinstance(source, ufl.Form):
             supports.before_compiling(source)
-            ufl_object, form_compiler_options = prepare_form(source, form_compiler_options)
-        else:
-            points = ufl_object[1]
-            ufl_object, form_compiler_options = prepare_expression(
-                source, points, form_compiler_options
-            )
+            return compile_form(stock, comm, source, form_compiler_options, jit_options)
+        ufl_object, form_compiler_options = prepare_expression(
+            source, ufl_object[1], form_compiler_options
+        )
     return stock(
         comm, ufl_object, form_compiler_options=form_compiler_options, jit_options=jit_options
     )

@@ -12,6 +12,7 @@ import ufl
 from dolfinx import fem, mesh
 from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives
 
+from .._compiler.numbers import compiled
 from .._fields.dofs import scalar_type
 from .._fields.evaluation import values_in_cells
 from .._fields.evaluator import Evaluator
@@ -115,7 +116,7 @@ def _of_edges_or_vertices(
     Q, kind = fem.functionspace(msh, ("Lagrange", 4)), integral.integral_type()
     q = ufl.avg(ufl.TestFunction(Q)) if kind == "interior_facet" else ufl.TestFunction(Q)
     weighted = integral.reconstruct(ufl.inner(integral.integrand(), q), metadata={})
-    form = fem.form(ufl.Form([weighted]), dtype=choice.dtype)
+    form = compiled(ufl.Form([weighted]), choice.dtype)
     work = np.transpose([sum_shared_entries(fem.assemble_vector(form)) for _ in _motions(choice)])
     z, count = Q.tabulate_dof_coordinates()[:, :2] @ [1, 1j], Q.dofmap.index_map.size_local
     if kind == "vertex":

@@ -1,6 +1,7 @@
 """Natural frequencies and buckling loads."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,8 @@ from dolfinx import fem
 from .._mechanics.rigid import all_rigid_motions
 from .._parallel import any_rank
 
+logger = logging.getLogger("dolfinx_specht")
+
 
 def vibration_modes(
     a: ufl.Form,
@@ -20,6 +23,7 @@ def vibration_modes(
     bcs: Sequence[fem.DirichletBC] | None = None,
     count: int = 6,
     petsc_options: dict[str, Any] | None = None,
+    solver: str = "auto",
 ) -> tuple[np.ndarray, list[fem.Function]]:
     """The lowest solutions of a(w, v) = omega^2 m(w, v). Collective.
 
@@ -29,15 +33,19 @@ def vibration_modes(
         bcs: The supports. Their values are ignored.
         count: How many modes. A repeated frequency counts once for each of its modes.
         petsc_options: For SLEPc's EPS, such as ``eps_max_it``.
+        solver: As for ``PlateProblem``. Multigrid needs half the memory on a large plate.
 
     Returns:
         The ascending angular frequencies, with exact zeros for rigid-body motions, and the modes,
         which are orthonormal in ``m``.
     """
-    from .._solvers.eigen import Pencil, not_positive_definite
+    return _solved(_vibrations, solver, a, m, "m", bcs, count, petsc_options or {})
+
+
+def _vibrations(pencil: Any, _: bool) -> tuple[np.ndarray, list[fem.Function]]:
+    from .._solvers.eigen import not_positive_definite
     from .._solvers.mechanisms import count_rigid_motions
 
-    pencil = Pencil(a, m, "m", bcs, count, petsc_options or {})
     system = pencil.stiffness
     stiffness, mass = (s.diagonal[system.is_free] for s in (system, pencil.other))
     if any_rank(system.comm, stiffness <= 0):
@@ -50,12 +58,13 @@ def vibration_modes(
     power = system.V.mesh.topology.dim / 4
     shift = 1e-2 * system.comm.allreduce(np.sum(np.abs(ratios) ** power)) ** (-1 / power)
 
+    rigid = count_rigid_motions(system)
     pencil.factorise(shift)
     values, modes = pencil.solve(partial(_require_mass, pencil))
     squares = 1 / values - shift
     if squares[0] < -1e-6 * shift:
         raise not_positive_definite()
-    squares[: count_rigid_motions(system)] = 0
+    squares[:rigid] = 0
     pencil.release()
     return np.sqrt(squares.clip(min=0)), pencil.functions(
         _signed(system, modes / values[:, None] ** 0.5)
@@ -69,6 +78,7 @@ def buckling_modes(
     bcs: Sequence[fem.DirichletBC] | None = None,
     count: int = 3,
     petsc_options: dict[str, Any] | None = None,
+    solver: str = "auto",
 ) -> tuple[np.ndarray, list[fem.Function]]:
     """The smallest positive solutions of a(w, v) = factor g(w, v). Collective.
 
@@ -79,33 +89,57 @@ def buckling_modes(
         bcs: The supports. Their values are ignored.
         count: How many modes. A repeated factor counts once for each of its modes.
         petsc_options: For SLEPc's EPS, such as ``eps_max_it``.
+        solver: As for ``PlateProblem``. Multigrid needs half the memory on a large plate.
 
     Returns:
         The ascending load factors, and the modes, each with a largest nodal deflection of 1.
     """
-    from .._solvers.eigen import Pencil
+    return _solved(_buckling, solver, a, g, "g", bcs, count, petsc_options or {})
+
+
+def _buckling(pencil: Any, is_factorised: bool) -> tuple[np.ndarray, list[fem.Function]]:
     from .._solvers.mechanisms import count_rigid_motions
     from .._solvers.system import RIGID
 
-    pencil = Pencil(a, g, "g", bcs, count, petsc_options or {})
     system = pencil.stiffness
     if count_rigid_motions(system) > 0:
         raise ValueError(RIGID)
     pencil.factorise()
+    shift = _shift_for_buckling(pencil) if is_factorised else 0
+    values, modes = pencil.solve()
+    pencil.release()
+    return 1 / values + shift, pencil.functions(modes / _peaks(system, modes))
+
+
+def _shift_for_buckling(pencil: Any) -> float:
     if (available := pencil.count_positive()) == 0:
         raise ValueError(
             "This load cannot cause buckling: g is nowhere compressive. Compression counts as "
             "positive, so check its sign."
         )
-    if available < count:
+    if available < pencil.count:
         raise ValueError(
             f"This load has only {available} buckling modes on this mesh. Ask for fewer, or refine "
             "the mesh."
         )
-    shift = pencil.shift_past_tension()
-    values, modes = pencil.solve()
-    pencil.release()
-    return 1 / values + shift, pencil.functions(modes / _peaks(system, modes))
+    return pencil.shift_past_tension()
+
+
+def _solved(analysis: Callable[..., Any], solver: str, *arguments: Any) -> Any:
+    """An analysis of the pencil with some arguments, by multigrid or else by factorisation."""
+    from .._solvers.eigen import Pencil
+    from .._solvers.eigen_multigrid import MultigridPencil, Unfinished, is_iterated
+    from .._solvers.system import form_space
+
+    a, *_, count, options = arguments
+    if is_iterated(form_space(a, 2, "a"), solver, count, options):
+        try:
+            return analysis(MultigridPencil(*arguments), False)
+        except Unfinished:
+            if solver != "auto":
+                raise
+            logger.warning("Multigrid did not find the modes; using the direct solver instead.")
+    return analysis(Pencil(*arguments), True)
 
 
 def _require_mass(pencil: Any, values: np.ndarray, modes: np.ndarray) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+from .._compiler.numbers import compiled
 from .._fields.interpolation import is_python_callable
 from .._mesh.cells import mesh_of
 from .._parallel import sum_over_ranks
@@ -51,6 +52,6 @@ def error_norms(uh: Any, exact: Any) -> ErrorNorms:
     squares = [ufl.inner(e, e) for e in (error, ufl.grad(error), ufl.grad(ufl.grad(error)))]
     # One kernel gives all three for each cell.
     per_cell = ufl.TestFunction(fem.functionspace(msh, ("DG", 0, (3,))))
-    form = fem.form(ufl.inner(ufl.as_vector(squares), per_cell) * dx, dtype=dtype)
+    form = compiled(ufl.inner(ufl.as_vector(squares), per_cell) * dx, dtype)
     totals = fem.assemble_vector(form).array.real.reshape(-1, 3).sum(axis=0, dtype=np.float64)
     return ErrorNorms(*np.sqrt(sum_over_ranks(msh.comm, totals)).tolist())

@@ -10,6 +10,7 @@ import numpy as np
 import ufl
 from dolfinx import fem, mesh
 
+from .._compiler.numbers import compiled
 from .._elements.ufl_elements import PlateElement
 from .._fields.dofs import scalar_type
 from .._mesh.cells import Cells, all_cells
@@ -80,7 +81,7 @@ def patch_test(
         },
         petsc_options_prefix="specht_patch_test_",
     )
-    squares = fem.form([energy(w, w) for w in (problem.u - exact, exact)], dtype=dtype)
+    squares = [compiled(energy(w, w), dtype) for w in (problem.u - exact, exact)]
     defects = []
     for row in np.eye(len(monomials)):
         choice.value[:] = row

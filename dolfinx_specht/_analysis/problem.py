@@ -90,7 +90,7 @@ class PlateProblem:
         if not isinstance(self._u, fem.Function) or self._u.function_space != system.V:
             raise ValueError("u must be a Function on the space of the form.")
         self._linear = LinearSolver(system, solver, petsc_options_prefix, dict(petsc_options or {}))
-        self._is_ready, self._solves = False, 0
+        self._is_ready, self._solves, self._expected = False, 0, 0
         self._contact: Any = None
 
     @property
@@ -179,14 +179,17 @@ class PlateProblem:
             return dict(zip(loads, self.solve_all(loads.values()), strict=True))
         if isinstance(loads, ufl.form.BaseForm):
             raise TypeError("solve_all takes a list of loads. For one load, use solve.")
-        self._linear.expect(length_hint(loads))
-        return [self.solve(L).copy() for L in loads]
+        self._expected = length_hint(loads)
+        try:
+            return [self.solve(L).copy() for L in loads]
+        finally:
+            self._expected = 0
 
     def _complete(self, w: np.ndarray, load: np.ndarray) -> None:
         """Add the free part to a deflection that meets the supports' data."""
         # Without knowing how many loads will come, it is best to pay for factors once as much has
         # gone into iterations.
-        self._linear.expect(self._solves)
+        self._linear.expect(max(self._solves, self._expected))
         self._solves += 1
         self._correct(w, load, self._linear.solve)
         iterations = self.solver.getIterationNumber()
@@ -261,7 +264,8 @@ def use_multigrid(
 
     Args:
         solver: A PETSc KSP or SNES. A KSP of type ``preonly`` becomes GMRES.
-        V: The space of the matrix: a scalar plate space in two dimensions.
+        V: The space of the matrix, in two dimensions. If it is mixed with stock elements, PETSc's
+            field split gives its block ``plate`` to this multigrid and ``rest`` to GAMG.
         bcs: The supports with which the matrix is assembled.
     """
     from petsc4py import PETSc

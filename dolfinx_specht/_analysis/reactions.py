@@ -12,6 +12,7 @@ import numpy.typing as npt
 import ufl
 from dolfinx import fem
 
+from .._compiler.numbers import compiled
 from .._fields.dofs import num_owned_dofs
 from .._fields.stencils import owned_stencils
 from .._mechanics.rigid import plate_components, rigid_motions
@@ -161,7 +162,7 @@ def _acting(spring: Any, F: ufl.Form, V: fem.FunctionSpace) -> ufl.Form:
 
 
 def _assembled(form: ufl.Form, dtype: np.dtype) -> np.ndarray:
-    return sum_shared_entries(fem.assemble_vector(fem.form(form, dtype=dtype)))
+    return sum_shared_entries(fem.assemble_vector(compiled(form, dtype)))
 
 
 def _with_and_without_solution(F: ufl.Form, V: fem.FunctionSpace) -> list[ufl.Form]:

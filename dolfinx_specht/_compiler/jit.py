@@ -1,9 +1,12 @@
 """What DOLFINx's JIT must be given in place of a form or expression on plate elements."""
 
 import hashlib
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
+
+from mpi4py import MPI
 
 import numpy as np
 
@@ -20,6 +23,27 @@ from .tables import rule_digest
 
 # By default FFCx rounds basis values within 1e-6 of 0 or 1, an error that derivatives magnify.
 _TABLE_TOLERANCES = {"table_rtol": 1e-14, "table_atol": 1e-14}
+_compiled: dict[tuple, Any] = {}
+
+
+def compile_form(
+    jit: Callable[..., Any], comm: MPI.Comm, form: ufl.Form, options: Any, jit_options: Any
+) -> Any:
+    """What DOLFINx's JIT gives for a form, from memory if it has had an equal one. Collective."""
+    warn_of_poor_rules(form)
+    rules = [
+        v for i in form.integrals() for v in i.metadata().values() if isinstance(v, np.ndarray)
+    ]
+    # UFL's signature, and so FFCx's, drops digits of these.
+    options = (options or {}) | {
+        "specht_rules": hashlib.sha256(b"".join(r.tobytes() for r in rules)).hexdigest()
+    }
+    geometries = [domain.ufl_coordinate_element().basix_hash() for domain in form.ufl_domains()]
+    key = form.signature(), repr((geometries, options, jit_options))
+    if not comm.allreduce(key in _compiled, op=MPI.LAND):
+        swapped, options = prepare_form(form, options)
+        _compiled[key] = jit(comm, swapped, form_compiler_options=options, jit_options=jit_options)
+    return _compiled[key]
 
 
 def prepare_form(form: ufl.Form, options: dict[str, Any] | None) -> tuple[ufl.Form, dict[str, Any]]:
@@ -30,7 +54,6 @@ def prepare_form(form: ufl.Form, options: dict[str, Any] | None) -> tuple[ufl.Fo
             "differentiate their geometry-dependent basis. Use finite differences in the mesh "
             "coordinates, or write out the shape derivative's formula."
         )
-    warn_of_poor_rules(form)
     domains = plate_domains(form)
     swapped = swap_to_parents(with_adapted_rules(form), domains)
     options = _backend_options(swapped.arguments(), form, options)

@@ -7,6 +7,8 @@ import numpy as np
 import basix
 import ufl
 from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives, extract_elements
+from ufl.algorithms.analysis import has_type
+from ufl.corealg.traversal import unique_pre_traversal
 
 from .._elements.composite import has_plate, plate_parts
 from .._elements.orders import derivatives_in
@@ -43,8 +45,12 @@ def quadrature_rule(element: Any, degree: int) -> tuple[np.ndarray, np.ndarray]:
 def warn_of_poor_rules(form: ufl.Form) -> None:
     """Warn if a rule that the user chose fails the patch test, so that nothing converges."""
     for given in form.integrals_by_type("cell"):
-        integral = _adapted(given)
-        if "density" in integral.metadata() or (rule := _chosen_rule(integral)) is None:
+        if "density" in given.metadata() or not _differentiates_twice(given):
+            continue
+        if (
+            _chosen_rule(given) is None
+            or (rule := _chosen_rule(integral := _adapted(given))) is None
+        ):
             continue
         tests = [
             f
@@ -63,6 +69,17 @@ def warn_of_poor_rules(form: ufl.Form) -> None:
                     "quadrature space take the points and weights from "
                     f"dolfinx_specht.quadrature_rule(element, {2 * space.degree - 4})."
                 )
+
+
+def _differentiates_twice(integral: ufl.Integral) -> bool:
+    """Whether it may; a quick test, since it expands nothing."""
+    kinds = ufl.classes.Derivative
+    operands = [
+        n.ufl_operands[0]
+        for n in unique_pre_traversal(integral.integrand())
+        if isinstance(n, kinds)
+    ]
+    return any(has_type(operand, kinds) for operand in operands)
 
 
 def _chosen_rule(integral: ufl.Integral) -> tuple[np.ndarray, np.ndarray] | None:

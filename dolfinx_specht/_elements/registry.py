@@ -56,6 +56,7 @@ _CELLS = {
 }
 # Other names for a family with its default parameters.
 _ALIASES = {"Gao-Zhang-Wang": "quadratic Specht"}
+_made: dict[tuple, basix.ufl._ElementBase] = {}
 
 
 def families() -> list[str]:
@@ -100,9 +101,14 @@ def element(
     if cell not in cells:
         raise ValueError(f"The {name} element needs {' or '.join(cells)} cells, not {cell!r}.")
 
-    definition = define(cells[cell], **parameters) if len(cells) > 1 else define(**parameters)
-    recreate = partial(element, canonical, cell, **deepcopy(parameters))
-    return plate_element(canonical, definition, recreate, shape, dtype)
+    # Elements never change, so those without real parameters are made only once.
+    is_plain = all(type(value) is int for value in parameters.values())
+    key = canonical, cell, repr((parameters, shape, dtype)) if is_plain else None
+    if key not in _made or not is_plain:
+        definition = define(cells[cell], **parameters) if len(cells) > 1 else define(**parameters)
+        recreate = partial(element, canonical, cell, **deepcopy(parameters))
+        _made[key] = plate_element(canonical, definition, recreate, shape, dtype)
+    return _made[key]
 
 
 def _spelled_out(family: str) -> str:

@@ -1,7 +1,7 @@
 """The UFL element that users hold, and the parent that FFCx compiles in its place."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NoReturn
 
 import numpy as np
@@ -86,6 +86,11 @@ class _Element(basix.ufl._BasixElement):
             self, name, definition.cell.name, shape, element.degree, pullback
         )
         self.definition, self._element, self._is_custom = definition, element, True
+
+    @cached_property
+    def cell(self) -> ufl.Cell:
+        """UFL asks often, and takes long to make one."""
+        return ufl.Cell(self.definition.cell.name)
 
     @property
     def embedded_superdegree(self) -> int:

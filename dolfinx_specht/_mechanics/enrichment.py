@@ -12,6 +12,7 @@ import numpy as np
 import ufl
 from dolfinx import fem, la
 
+from .._compiler.numbers import compiled
 from .._elements.parts import plate_elements
 from .._elements.registry import element
 from .._fields.dofs import cell_dofs, dof_vector, scalar_type
@@ -64,7 +65,7 @@ def enriched_load(v: Any, load: Callable[[Any], ufl.Form]) -> ufl.Form:
             "The load must be a function from a test function to a linear form in it, such as "
             "lambda z: q * z * ufl.dx."
         )
-    vector = fem.assemble_vector(fem.form(form, dtype=scalar_type(msh)))
+    vector = fem.assemble_vector(compiled(form, scalar_type(msh)))
     sum_shared_entries(vector)
     # Right for any support: E_h v need only be close to v, and lie in the space of the problem.
     _clamp(vector, Z, Facets(msh, None), transpose=True)

@@ -12,6 +12,7 @@ from .._elements.frame import QUADRILATERAL, TRIANGLE
 from .._elements.spaces import barycentric
 from .cells import Cells, all_cells, batches
 from .facets import tagged
+from .memory import remembered
 
 NO_GHOSTS = (
     "A dS integral runs between two ranks, and the mesh has no ghost cells. Create it with "
@@ -50,6 +51,12 @@ def check_mesh(msh: mesh.Mesh, kinds: Collection[str] = ()) -> None:
             "dolfinx_specht needs a mesh of one cell type, not of several. "
             "dolfinx_specht.read_mesh splits a mixed mesh into triangles."
         )
+    remembered(
+        msh, ("cells", "box" in kinds), lambda: _check_cells(msh, kinds), is_collective=False
+    )
+
+
+def _check_cells(msh: mesh.Mesh, kinds: Collection[str]) -> None:
     check_domain(msh.ufl_domain())
     indices = all_cells(msh)
     for batch in batches(len(indices)):

@@ -12,6 +12,7 @@ from dolfinx import mesh
 
 from .cells import Cells, bounding_box, precision
 from .facets import Facets, boundary_facets, entities_of_owned_cells, global_indices, local_indices
+from .memory import remembered
 from .points import at_vertices, locate
 from .runs import cross
 from .shape import Arcs, Shape
@@ -75,6 +76,11 @@ class Outline(Shape):
     """
 
     def __init__(self, msh: mesh.Mesh, lines: Sequence[Line] = ()):
+        key = tuple(None if a is None else a.tobytes() for line in lines for a in line)
+        vars(self).update(remembered(msh, ("outline", key), lambda: self._traced(msh, lines)))
+
+    def _traced(self, msh: mesh.Mesh, lines: Sequence[Line]) -> dict[str, Any]:
+        """Set all attributes, and return them."""
         chosen = [local_indices(msh, 1, line.edges) for line in lines]
         selection = np.concatenate([boundary_facets(msh), *(e[e >= 0] for e in chosen)])
         self.facets = Facets(msh, selection)
@@ -97,6 +103,7 @@ class Outline(Shape):
         angles = (np.angle(self.tangent[second] / self.tangent[first]) - 1e-6) % (2 * np.pi) + 1e-6
         np.minimum.at(self.sector, first, angles)
         self.sector *= has_plate_on_left
+        return dict(vars(self))
 
     def is_on(self, line: Line) -> np.ndarray:
         """For each half-edge, whether it is part of a line."""

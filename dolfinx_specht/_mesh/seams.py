@@ -11,6 +11,7 @@ from .._parallel import errors_shared, sum_shared_entries
 from .._warning import warn
 from .cells import Cells, geometry_element, num_owned_cells, precision
 from .facets import Facets, boundary_facets, entities_of_owned_cells, global_indices
+from .memory import remembered
 from .pieces import pieces
 from .points import in_boxes
 
@@ -25,12 +26,10 @@ def warn_of_seams(msh: mesh.Mesh, *, is_all_supported: bool = False, hinged: Any
         is_all_supported: Whether a support is about to hold the whole boundary.
         hinged: The global indices of the edges that hinges join.
     """
-    edges = boundary_facets(msh)
-    edges = edges[~np.isin(global_indices(msh, msh.topology.dim - 1, edges), hinged)]
-    if msh.comm.allreduce(len(edges)) == 0:
+    key = "seams", np.asarray(hinged).tobytes()
+    if (found := remembered(msh, key, lambda: _touching_boundary(msh, hinged))) is None:
         return
-    facets, is_split = Facets(msh, edges), pieces(msh)[0] > 1
-    x, is_hanging = _touching(msh, facets)
+    (facets, x, is_hanging), is_split = found, pieces(msh)[0] > 1
     if len(x) > 0 and (is_hanging.any() or is_split or is_all_supported):
         kind = "nodes that do not match" if is_hanging.any() else "duplicate nodes"
         effect = "gets a support under it" if is_all_supported else "carries no force across"
@@ -83,6 +82,14 @@ def check_glue(msh: mesh.Mesh, *, has_oriented_dofs: bool) -> None:
                 "differently, because it is vertical only up to round-off. Make its x exactly "
                 "constant, as by msh.geometry.x[:] = msh.geometry.x.round(12)."
             )
+
+
+def _touching_boundary(msh: mesh.Mesh, hinged: Any) -> tuple[Facets, np.ndarray, np.ndarray] | None:
+    edges = boundary_facets(msh)
+    edges = edges[~np.isin(global_indices(msh, msh.topology.dim - 1, edges), hinged)]
+    if msh.comm.allreduce(len(edges)) == 0:
+        return None
+    return (facets := Facets(msh, edges)), *_touching(msh, facets)
 
 
 def _touching(msh: mesh.Mesh, facets: Facets) -> tuple[np.ndarray, np.ndarray]:

@@ -14,6 +14,8 @@ _KINDS = {"f": "Float", "i": "Int", "u": "UInt"}
 def write_piece(path: Path, cell: str, x: np.ndarray, fields: dict[str, np.ndarray]) -> None:
     """Cells that share no points. The arrays run over cells and then points, in VTK's order."""
     root = _root("UnstructuredGrid", compressor="vtkZLibDataCompressor", header_type="UInt64")
+    if cell == "hexahedron":  # its points had another order before; meshio reads only 1.0
+        root.set("version", "2.2")
     count, size = x.shape[:2]
     sizes = {"NumberOfPoints": str(count * size), "NumberOfCells": str(count)}
     piece, offsets, end = SubElement(root[0], "Piece", sizes), {}, 0
@@ -61,8 +63,7 @@ def write_series(path: Path, files: dict[float, str]) -> None:
 
 
 def _root(kind: str, **attributes: str) -> Element:
-    # From version 2.2 on, the points of a brick have the order that DOLFINx gives them.
-    root = Element("VTKFile", attributes, type=kind, version="2.2", byte_order="LittleEndian")
+    root = Element("VTKFile", attributes, type=kind, version="1.0", byte_order="LittleEndian")
     SubElement(root, kind)
     return root
 

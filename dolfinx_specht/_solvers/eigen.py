@@ -25,7 +25,7 @@ from .system import System, form_space, free_petsc_objects
 
 logger = logging.getLogger("dolfinx_specht")
 
-_PREFIX = "specht_modes_"
+PREFIX = "specht_modes_"
 _LARGEST_DENSE = 200  # unknowns
 _NEGLIGIBLE = 1e-8  # an eigenvalue's share of the largest in magnitude
 _TOLERANCE = 1e-9
@@ -48,6 +48,7 @@ class Pencil:
     Attributes:
         stiffness: The first form's system.
         other: The second form's.
+        count: How many pairs are wanted.
     """
 
     def __init__(self, a: ufl.Form, b: ufl.Form, name: str, bcs: Any, count: int, given: Options):
@@ -66,7 +67,7 @@ class Pencil:
                     "A plate that may lift off has no modes. Support it where it stays in contact."
                 )
         self.stiffness, self.other = System(a), System(b, name)
-        self._comm, self._count, self._given = V.mesh.comm, int(count), given
+        self._comm, self.count, self._given = V.mesh.comm, int(count), given
         self.stiffness.assemble(bcs)
         self.other.assemble_like(self.stiffness)
         for label, system in (("a", self.stiffness), (name, self.other)):
@@ -144,10 +145,9 @@ class Pencil:
         for uses_form in (False, True) if is_matrix_sound else (True,):
             if uses_form:
                 logger.info("Round-off spoils the matrix; searching for modes with the form")
-            values, vectors, residuals = self._rayleigh_ritz(self._span(uses_form))
-            modes = np.array([self.stiffness.reduction.expand(self._on_space(x)) for x in vectors])
-            check(values, modes)
-            if np.all(residuals <= _LARGEST_RESIDUAL * values + 1e3 * _EPSILON * values[0]):
+            values, vectors, residuals, _ = self._rayleigh_ritz(self._span(uses_form))
+            check(values, modes := self._modes(vectors))
+            if are_accurate(values, residuals):
                 return values, modes
         raise _unreliable()
 
@@ -166,6 +166,9 @@ class Pencil:
             f.x.scatter_forward()
         return functions
 
+    def _modes(self, vectors: np.ndarray) -> np.ndarray:
+        return np.array([self.stiffness.reduction.expand(self._on_space(x)) for x in vectors])
+
     def _free_part(self, system: System) -> PETSc.Mat:
         start = system.A.getOwnershipRange()[0]
         indices = PETSc.IS().createGeneral(start + self._free, comm=self._comm)
@@ -178,7 +181,7 @@ class Pencil:
     def _factor(self, matrix: PETSc.Mat) -> tuple[PETSc.KSP, tuple[int, int, int]]:
         """A direct solver, and the numbers of negative, zero and positive eigenvalues."""
         ksp = PETSc.KSP().create(self._comm)
-        ksp.setOptionsPrefix(prefix := f"{_PREFIX}st_")
+        ksp.setOptionsPrefix(prefix := f"{PREFIX}st_")
         ksp.setOperators(matrix)
         counts_pivots = {"mat_mumps_icntl_13": 1, "mat_mumps_icntl_24": 1}
         with options_in_force(prefix, direct_options(self._size) | counts_pivots, {}):
@@ -201,16 +204,16 @@ class Pencil:
 
     def _span(self, uses_form: bool) -> np.ndarray:
         """Rows that span the wanted modes."""
-        if self._size <= max(_LARGEST_DENSE, 4 * self._count):
+        if self._size <= max(_LARGEST_DENSE, 4 * self.count):
             # Round-off mixes the modes, so with the form take them all.
-            count = self._size if uses_form else self._count
+            count = self._size if uses_form else self.count
             pairs = self._search(False, count, [], "lapack")
         else:
-            pairs = self._search(uses_form, self._count, [], "krylovschur")
+            pairs = self._search(uses_form, self.count, [], "krylovschur")
             # One Krylov space holds one mode of each eigenvalue, so look for the others.
-            while pairs[self._count - 1][0] > 1e3 * _EPSILON * pairs[0][0]:
+            while pairs[self.count - 1][0] > 1e3 * _EPSILON * pairs[0][0]:
                 (best,) = self._search(uses_form, 1, [x for _, x in pairs], "krylovschur")
-                if best[0] <= pairs[self._count - 1][0] * (1 + 1e-7):
+                if best[0] <= pairs[self.count - 1][0] * (1 + 1e-7):
                     break
                 pairs = sorted([*pairs, best], key=lambda pair: -pair[0])
         return np.array([vector.array for _, vector in pairs])
@@ -220,7 +223,7 @@ class Pencil:
     ) -> list[tuple[float, Any]]:
         ksp = preconditioned(self._ksp, *(("cg", self._times_k) if uses_form else ("preonly",)))
         eps = SLEPc.EPS().create(self._comm)
-        eps.setOptionsPrefix(_PREFIX)
+        eps.setOptionsPrefix(PREFIX)
         eps.setOperators(self._B, ksp.getOperators()[0])
         eps.setProblemType(SLEPc.EPS.ProblemType.GHEP)
         eps.setType(method)
@@ -234,7 +237,7 @@ class Pencil:
         eps.setInitialSpace([start])
         if known:
             eps.setDeflationSpace(known)
-        with options_in_force(_PREFIX, {}, self._given):
+        with options_in_force(PREFIX, {}, self._given):
             eps.setFromOptions()
             if uses_form:  # the last attempt, which a loose eps_tol must not spoil
                 eps.setTolerances(_TOLERANCE)
@@ -252,8 +255,8 @@ class Pencil:
         vectors = [start.duplicate() for _ in range(count)]
         return [(eps.getEigenpair(i, vector).real, vector) for i, vector in enumerate(vectors)]
 
-    def _rayleigh_ritz(self, span: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The best pairs in a span by the form, and the norms of their residuals."""
+    def _rayleigh_ritz(self, span: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The best pairs in a span by the form, their residuals' norms, and K^-1 times those."""
         KX, BX = (np.array([*map(apply, span)]) for apply in (self._times_k, self._times_b))
         K, B = (self._comm.allreduce(span @ products.T) for products in (KX, BX))
         try:
@@ -261,10 +264,13 @@ class Pencil:
         except np.linalg.LinAlgError:
             raise not_positive_definite() from None
         values, vectors = self._comm.bcast(np.linalg.eigh(inverse @ B @ inverse.T))
-        values, weights = values[::-1][: self._count], vectors.T[::-1][: self._count] @ inverse
-        residuals = weights @ BX - values[:, np.newaxis] * (weights @ KX)
-        squares = self._comm.allreduce(np.array([r @ self._solved(r) for r in residuals]))
-        return values, weights @ span, np.sqrt(np.abs(squares))
+        values, weights = values[::-1][: self.count], vectors.T[::-1][: self.count] @ inverse
+        corrections, squares = np.empty((len(values), span.shape[1])), np.empty(len(values))
+        for k, (value, row) in enumerate(zip(values, weights, strict=True)):
+            corrections[k] = self._solved(residual := row @ BX - value * (row @ KX))
+            squares[k] = residual @ corrections[k]
+        del KX, BX
+        return values, weights @ span, np.sqrt(np.abs(self._comm.allreduce(squares))), corrections
 
     def _on_space(self, x: np.ndarray) -> np.ndarray:
         dofs = np.zeros(len(self.stiffness.is_free))
@@ -295,10 +301,15 @@ class Pencil:
         return np.sqrt(self._comm.allreduce(x @ x))
 
 
+def are_accurate(values: np.ndarray, residuals: np.ndarray) -> bool:
+    """Whether the residuals of some descending eigenvalues are small enough."""
+    return bool(np.all(residuals <= _LARGEST_RESIDUAL * values + 1e3 * _EPSILON * values[0]))
+
+
 def _check_options(given: Options) -> None:
     """Raise ValueError for options that would choose other eigenvalues of the inverted pencil."""
-    names = [name for name in _WHICH if given_option(_PREFIX, given, name) is not None]
-    names += ["st_type"] * (given_option(_PREFIX, given, "st_type") not in (None, "shift"))
+    names = [name for name in _WHICH if given_option(PREFIX, given, name) is not None]
+    names += ["st_type"] * (given_option(PREFIX, given, "st_type") not in (None, "shift"))
     if names:
         raise ValueError(
             f"Leave out the option {names[0]}. The mode solvers already shift and invert the "

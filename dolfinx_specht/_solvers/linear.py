@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from dolfinx import mesh
+from dolfinx import fem, mesh
 
 from .._elements.frame import TRIANGLE
 from .._fields.interpolation import plate_definition
@@ -20,9 +20,10 @@ from .system import RIGID, System
 
 logger = logging.getLogger("dolfinx_specht")
 
-_SOLVERS = ("auto", "direct", "multigrid")
+SOLVERS = ("auto", "direct", "multigrid")
 _FEWEST_UNKNOWNS = 200_000  # at which multigrid matches MUMPS, with 12 DOFs on a perturbed grid
 _LOADS_FOR_FACTORS = 4  # a factorisation costs about as much as so many solves by multigrid
+_LARGEST_FOR_FACTORS = 2_000_000  # unknowns, or 5 GB; beyond, memory counts for more than time
 _SLOWEST_RATE = 0.65  # for each iteration; about 45 of them to the default tolerance
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
@@ -36,8 +37,8 @@ class LinearSolver:
     """
 
     def __init__(self, system: System, solver: str, prefix: str, given: Options):
-        if solver not in _SOLVERS:
-            raise ValueError(f"Unknown solver {solver!r}. Choose from: {', '.join(_SOLVERS)}.")
+        if solver not in SOLVERS:
+            raise ValueError(f"Unknown solver {solver!r}. Choose from: {', '.join(SOLVERS)}.")
         self._system, self._prefix, self._given = system, prefix, given
         preconditioner = given_option(prefix, given, "pc_type")
         self._may_fall_back = solver == "auto" and preconditioner is None
@@ -47,7 +48,11 @@ class LinearSolver:
         elif solver == "auto":
             is_krylov = given_option(prefix, given, "ksp_type") != "preonly"
             is_factor = given_option(prefix, given, "pc_factor_mat_solver_type") is not None
-            self.method = "multigrid" if is_krylov and not is_factor and self._pays() else "direct"
+            self.method = (
+                "multigrid"
+                if is_krylov and not is_factor and multigrid_pays(system.V)
+                else "direct"
+            )
         else:
             self.method = solver
         if self.method == "multigrid":
@@ -123,7 +128,13 @@ class LinearSolver:
 
     def expect(self, count: int) -> None:
         """Turn to the factorisation if that pays for so many more solves, and is allowed."""
-        if self.method == "multigrid" and self._may_fall_back and count >= _LOADS_FOR_FACTORS:
+        fits = self._system.A.size[0] <= _LARGEST_FOR_FACTORS
+        if (
+            self.method == "multigrid"
+            and self._may_fall_back
+            and fits
+            and count >= _LOADS_FOR_FACTORS
+        ):
             logger.info("Using the direct solver for further loads.")
             self._fall_back()
 
@@ -141,21 +152,6 @@ class LinearSolver:
             return np.where(system.is_free, system.product(x), x)
 
         return preconditioned(self.ksp, "gmres", apply)
-
-    def _pays(self) -> bool:
-        """Whether multigrid is likely the faster. It needs many iterations with DOFs in cells."""
-        V = self._system.V
-        if not has_multigrid(V):
-            return False
-        definition = plate_definition(V)
-        if definition.order > 2 or any(dof.entity[0] == 2 for dof in definition.dofs):
-            return False
-        # Both laws are fitted to timings. Fewer DOFs in a cell make the factors sparser, and the
-        # further the cells are from regular, the more iterations they take.
-        size = V.dofmap.index_map.size_global * len(definition.dofs) / 12
-        distortion = _distortion(V.mesh)
-        factor = 0.5 if distortion < 1.1 else max(1, distortion / 1.25) ** 8
-        return size >= _FEWEST_UNKNOWNS * factor
 
     def _fall_back(self) -> None:
         self.method = "direct"
@@ -182,6 +178,22 @@ class LinearSolver:
         if self.method == "multigrid":
             defaults |= {"pc_type": "mg", "ksp_max_it": 500}
         return options_in_force(self._prefix, defaults, self._given)
+
+
+def multigrid_pays(V: fem.FunctionSpace, solves: int = 1) -> bool:
+    """Whether it is likely the faster, for the work of so many solves. Collective."""
+    if not has_multigrid(V) or V.num_sub_spaces > 0:
+        return False
+    definition = plate_definition(V)
+    if definition.order > 2 or any(dof.entity[0] == 2 for dof in definition.dofs):
+        return False  # it would need many iterations
+    # Both laws are fitted to timings. Fewer DOFs in a cell make the factors sparser, and the
+    # further the cells are from regular, the more iterations they take.
+    size = V.dofmap.index_map.size_global * len(definition.dofs) / 12 / solves**2
+    if size < _FEWEST_UNKNOWNS / 2:
+        return False
+    distortion = _distortion(V.mesh)
+    return distortion < 1.1 or size >= _FEWEST_UNKNOWNS * max(1, distortion / 1.25) ** 8
 
 
 def _distortion(msh: mesh.Mesh) -> float:

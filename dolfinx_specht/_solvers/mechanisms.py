@@ -5,11 +5,12 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from dolfinx import mesh
+from dolfinx import fem, mesh
 
 from .._elements.composite import has_plate
 from .._fields.dofs import cell_dofs, dof_vector
-from .._mechanics.rigid import all_rigid_motions
+from .._fields.interpolation import plate_definition
+from .._mechanics.rigid import all_rigid_motions, plate_components
 from .._mesh.cells import Cells, bounding_box, precision
 from .._mesh.pieces import pieces
 from .system import System
@@ -48,13 +49,14 @@ def _allowed_motions(system: System) -> np.ndarray:
 
     # Most pieces are plainly held: every motion moves their fixed DOFs by far more than round-off.
     is_fixed = system.constraints.is_fixed[:count]
-    fixed = all_rigid_motions(V, only=is_fixed)
-    grams = np.zeros((total, fixed.shape[1], fixed.shape[1]))
-    np.add.at(grams, labels[is_fixed], fixed[:, :, np.newaxis] * fixed[:, np.newaxis])
-    squares = np.linalg.eigvalsh(system.comm.allreduce(grams))
-    loose = system.comm.bcast(np.flatnonzero(~(squares[:, 0] > 1e-6 * squares[:, -1])))
-    if len(loose) == 0:
-        return np.zeros((count, 0))
+    for rows in (is_fixed & _is_vertex_value(V, count), is_fixed):  # the quicker test first
+        fixed = all_rigid_motions(V, only=rows)
+        grams = np.zeros((total, fixed.shape[1], fixed.shape[1]))
+        np.add.at(grams, labels[rows], fixed[:, :, np.newaxis] * fixed[:, np.newaxis])
+        squares = np.linalg.eigvalsh(system.comm.allreduce(grams))
+        loose = system.comm.bcast(np.flatnonzero(~(squares[:, 0] > 1e-6 * squares[:, -1])))
+        if len(loose) == 0:
+            return np.zeros((count, 0))
     whole = all_rigid_motions(V)
     parts = [_on_piece(V.mesh, whole * (labels == k)[:, np.newaxis], of_cells == k) for k in loose]
     motions, extent = np.hstack([part for part, _ in parts]), min(size for _, size in parts)
@@ -69,6 +71,14 @@ def _allowed_motions(system: System) -> np.ndarray:
     squares, combinations = np.linalg.eigh(comm.allreduce(misfits.conj().T @ misfits))
     allowed = min(precision(V.mesh) / extent, 1e-3) ** 2 * squares[-1]
     return motions @ comm.bcast(combinations[:, squares <= allowed])
+
+
+def _is_vertex_value(V: fem.FunctionSpace, count: int) -> np.ndarray:
+    marks = np.zeros(count + 1, dtype=bool)
+    for part in plate_components(V):
+        columns = [f.entity[0] == 0 and not f.directions for f in plate_definition(part).dofs]
+        marks[part.dofmap.list[:, columns].clip(max=count)] = True
+    return marks[:count]
 
 
 def _on_piece(

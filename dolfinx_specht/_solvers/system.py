@@ -11,7 +11,10 @@ import numpy as np
 import ufl
 from dolfinx import fem, la
 from dolfinx.fem.petsc import assemble_matrix
+from ufl.algorithms.map_integrands import map_integrand_dags
+from ufl.algorithms.replace import Replacer
 
+from .._compiler.numbers import compiled
 from .._elements.composite import has_plate
 from .._elements.orders import argument_orders
 from .._mechanics.rigid import all_rigid_motions
@@ -30,6 +33,7 @@ RIGID = (
     "no part of the plate can translate, or rotate about a support or a hinge."
 )
 _EPSILON = np.finfo(PETSc.RealType).eps
+_is_bending: dict[str, bool] = {}
 
 
 def free_petsc_objects(comm: MPI.Comm) -> None:
@@ -93,7 +97,7 @@ class System:
 
     def compile(self, form: Any) -> fem.Form:
         """A form with this system's options."""
-        return fem.form(form, dtype=PETSc.ScalarType, **self._options)
+        return compiled(form, PETSc.ScalarType, **self._options)
 
     def assemble(self, bcs: Any) -> bool:
         """Assemble the matrix unless nothing that enters it has changed, and tell which."""
@@ -165,7 +169,7 @@ class System:
 
     @cached_property
     def _action(self) -> fem.Form:
-        return self.compile(ufl.action(self.ufl_form, self._function))
+        return self.compile(_acting_on(self.ufl_form, self._function))
 
     def is_symmetric(self, conjugate: bool = False, other: PETSc.Mat | None = None) -> bool:
         """Whether the matrix, or another in its scaling, is its transpose or else Hermitian."""
@@ -181,7 +185,9 @@ class System:
 
     def is_form_symmetric(self, conjugate: bool = False) -> bool:
         """Whether the terms of lower order are symmetric, which a fine mesh's matrix hides."""
-        if not has_plate(self.V.ufl_element()) or self._is_pure_bending:
+        if not has_plate(self.V.ufl_element()) or _has_only_curvatures(
+            self.form.module, self.ufl_form
+        ):
             return True
         motions = all_rigid_motions(self.V)
         pair = np.random.default_rng(0).uniform(-1, 1, (2, motions.shape[1])) @ motions.T
@@ -190,18 +196,26 @@ class System:
         gap = abs(work[0, 1] - (work[1, 0].conjugate() if conjugate else work[1, 0]))
         return self.comm.bcast(bool(gap <= 1e-11 * np.abs(work).max() + noise))
 
-    @cached_property
-    def _is_pure_bending(self) -> bool:
-        own = [
-            integral for integral in self.ufl_form.integrals() if WEAK not in integral.metadata()
-        ]
-        return all(argument_orders(integral) == ({2}, {2}) for integral in own)
-
     def scale(self) -> np.ndarray:
         """What makes the matrix's entries of order one, whatever the units of the DOFs."""
         diagonal = np.abs(self.diagonal)
         largest = self.comm.allreduce(diagonal.max(initial=0), op=MPI.MAX)
         return np.sqrt(np.where(diagonal > 0, diagonal, largest or 1))
+
+
+def _has_only_curvatures(kernels: Any, a: ufl.Form) -> bool:
+    """Whether a form's own terms do; that is the same for all forms with the same kernels."""
+    if kernels.__name__ not in _is_bending:
+        own = [integral for integral in a.integrals() if WEAK not in integral.metadata()]
+        _is_bending[kernels.__name__] = all(argument_orders(i) == ({2}, {2}) for i in own)
+    return _is_bending[kernels.__name__]
+
+
+def _acting_on(a: ufl.Form, w: fem.Function) -> ufl.Form:
+    """As ``ufl.action``, which takes long over derivatives that the compiler will expand anyway."""
+    if ufl.algorithms.analysis.has_type(a, ufl.classes.CoefficientDerivative):
+        return ufl.action(a, w)
+    return map_integrand_dags(Replacer({a.arguments()[1]: w}), a)
 
 
 def _holds_alike(a: fem.DirichletBC, b: fem.DirichletBC) -> bool:

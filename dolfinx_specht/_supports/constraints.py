@@ -112,6 +112,11 @@ class Constraints:
         """The owned DOFs of a function that meets the conditions with their present data."""
         V, count = self._V, len(self.is_slave)
         w, misfits = np.zeros(len(self.is_fixed), dtype=dtype), []
+        has_data = [
+            support._data.x.array.any() for part in self._parts for support, _ in part.supports
+        ]
+        if not self._stock and not any_rank(V.mesh.comm, np.array(has_data)):
+            return w[:count]
         is_set = np.zeros(count, dtype=bool)
         # Of two hand-made conditions the later one holds, as in DOLFINx.
         for bc in sorted(self._stock, key=lambda bc: isinstance(bc, Support)):

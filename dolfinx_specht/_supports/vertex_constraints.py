@@ -125,7 +125,7 @@ class VertexConstraints:
         normal = np.zeros((len(self.dofs), own.sum(), len(own)))
         for rows in self._rows:
             is_chosen = (rows.support is not None) == of_supports and only in (None, rows.support)
-            if is_chosen and rows.order == order:
+            if is_chosen and rows.order == order and len(rows.vertices) > 0:
                 products = rows.weights[:, own, np.newaxis] * rows.weights[:, np.newaxis]
                 np.add.at(normal, rows.vertices, products)
         return normal

@@ -181,7 +181,7 @@ def test_own_snes():
 def test_refusals(msh):
     ksp = PETSc.KSP().create(COMM)
     blocked = fem.functionspace(msh, specht.element("Morley", shape=(2,)))
-    for V in (blocked, blocked.sub(0), fem.functionspace(msh, ("P", 2))):
+    for V in (blocked.sub(0), fem.functionspace(msh, ("P", 2))):
         with pytest.raises(ValueError, match="scalar dolfinx_specht space"):
             specht.use_multigrid(ksp, V)
     with pytest.raises(TypeError, match="KSP or SNES"):

@@ -9,12 +9,13 @@ import numpy as np
 
 from dolfinx import fem
 
+from ..._elements.composite import has_plate, unmixed_parts
 from ..._fields.dofs import num_owned_dofs
-from ..._fields.interpolation import is_scalar_plate
 from ..._parallel import errors_shared
 from ..._supports.masks import checked_conditions, fixed_mask
 from ..options import Options, given_option, options_in_force
-from .level_solvers import EntityJacobi, ShiftedFactor
+from .fields import split_fields
+from .level_solvers import EntityJacobi, ShiftedFactor, entity_blocks
 from .prolongations import prolongations
 
 logger = logging.getLogger("dolfinx_specht")
@@ -38,28 +39,37 @@ _BOUNDED = {
 
 
 def has_multigrid(V: fem.FunctionSpace) -> bool:
-    """Whether the preconditioner serves this space."""
-    return is_scalar_plate(V) and V.mesh.topology.dim == 2
+    """Whether the preconditioner serves the whole of this space."""
+    return _has_plate_block(V) and all(map(has_plate, unmixed_parts(V.ufl_element())))
 
 
 def require_multigrid(V: fem.FunctionSpace) -> None:
     """Raise ValueError unless it does."""
-    if not isinstance(V, fem.FunctionSpace) or not has_multigrid(V):
+    if not has_multigrid(V):
         raise ValueError(
-            "Spline multigrid needs a scalar dolfinx_specht space in two dimensions, and not a "
-            "subspace. Use a direct solver."
+            "Spline multigrid needs a scalar dolfinx_specht space or a blocked one, in two "
+            "dimensions, and not a subspace. Use a direct solver; or use_multigrid, if it is mixed."
         )
+
+
+def _has_plate_block(V: Any) -> bool:
+    is_whole = isinstance(V, fem.FunctionSpace) and len(V.component()) == 0
+    return is_whole and has_plate(V.ufl_element()) and V.mesh.topology.dim == 2
 
 
 def attach_multigrid(ksp: PETSc.KSP, V: fem.FunctionSpace, bcs: Any) -> None:
     """Give a KSP the preconditioner, for good. Collective."""
-    require_multigrid(V)
+    if not _has_plate_block(V):
+        require_multigrid(V)
     with errors_shared(V.mesh.comm):
         bcs = checked_conditions(V, bcs)
     if ksp.getType() == "preonly":  # one cycle alone is no solution
         ksp.setType("gmres")
-    set_levels(ksp.getPC(), V, ~fixed_mask(V, bcs)[: num_owned_dofs(V)])
-    read_options(ksp.getPC(), {"pc_type": "mg"})
+    pc, rows = ksp.getPC(), None
+    if not has_multigrid(V):
+        pc, rows = split_fields(pc, V)
+    set_levels(pc, V, ~fixed_mask(V, bcs)[: num_owned_dofs(V)], rows)
+    read_options(pc, {"pc_type": "mg"})
 
 
 def read_options(pc: PETSc.PC, given: Options) -> None:
@@ -77,9 +87,12 @@ def read_options(pc: PETSc.PC, given: Options) -> None:
         pc.setMGCycleTypeOnLevel(count - 1, pc.MGCycleType.V)
 
 
-def set_levels(pc: PETSc.PC, V: fem.FunctionSpace, is_free: np.ndarray) -> None:
+def set_levels(
+    pc: PETSc.PC, V: fem.FunctionSpace, is_free: np.ndarray, rows: np.ndarray | None = None
+) -> None:
     """Make a preconditioner a PCMG with the spline spaces as its levels. Collective."""
-    matrices = prolongations(V, is_free)
+    rows = np.ones(len(is_free), dtype=bool) if rows is None else rows
+    matrices = prolongations(V, is_free, rows)
     logger.info("Spline multigrid with %s unknowns", [matrix.size[1] for matrix in matrices])
     pc.setType("none")  # forgets any earlier levels
     pc.setType("mg")
@@ -87,6 +100,9 @@ def set_levels(pc: PETSc.PC, V: fem.FunctionSpace, is_free: np.ndarray) -> None:
     for level, matrix in enumerate(reversed(matrices), start=1):
         pc.setMGInterpolation(level, matrix)
     pc.getMGCoarseSolve().setType("preonly")
-    for level, context in ((0, ShiftedFactor()), (len(matrices), EntityJacobi(V))):
+    for level, context in (
+        (0, ShiftedFactor()),
+        (len(matrices), EntityJacobi(entity_blocks(V, rows))),
+    ):
         pc.getMGSmoother(level).getPC().setType("python")
         pc.getMGSmoother(level).getPC().setPythonContext(context)

@@ -1,6 +1,5 @@
 """The preconditioners of multigrid's finest and coarsest levels, as PETSc Python contexts."""
 
-from itertools import chain, pairwise
 from typing import Any
 
 from petsc4py import PETSc
@@ -9,10 +8,32 @@ import numpy as np
 
 from dolfinx import fem
 
-from ..._fields.dofs import num_owned_dofs
+from ..._fields.interpolation import plate_definition
+from ..._mechanics.rigid import plate_components
+from ..._mesh.cells import all_cells
 from ..options import direct_options, options_in_force
 
 _SHIFT = 1e4 * np.finfo(PETSc.RealType).eps
+
+
+def entity_blocks(V: fem.FunctionSpace, rows: np.ndarray) -> np.ndarray:
+    """The lengths of the runs of one vertex, edge or cell, among some owned plate DOFs."""
+    topology, labels = V.mesh.topology, np.zeros(len(rows) + 1, dtype=np.int64)
+    topology.create_connectivity(2, 1)
+    cells = all_cells(V.mesh)[:, np.newaxis]
+    entities = [
+        topology.connectivity(2, d).array.reshape(len(cells), V.mesh.ufl_cell().num_vertices)
+        for d in (0, 1)
+    ]
+    for part in plate_components(V):
+        for dofs, dof in zip(part.dofmap.list.T, plate_definition(part).dofs, strict=True):
+            dim, index = dof.entity
+            labels[dofs.clip(max=len(rows))] = (
+                3 * [*entities, cells][dim][:, index].astype(np.int64) + dim
+            )
+    return np.diff(np.flatnonzero(np.diff(labels[:-1][rows], prepend=-1, append=-1))).astype(
+        PETSc.IntType
+    )
 
 
 class _Context:
@@ -34,13 +55,8 @@ class EntityJacobi(_Context):
     In a distorted cell the DOFs of a vertex are strongly coupled, which point Jacobi ignores.
     """
 
-    def __init__(self, V: fem.FunctionSpace):
-        count, dofs, layout = num_owned_dofs(V), V.dofmap.list, V.ufl_element().entity_dofs
-        starts_block = np.ones(count + 1, dtype=bool)
-        for previous, local in chain(*map(pairwise, chain(*layout))):
-            here = dofs[:, local]
-            starts_block[here[(here == dofs[:, previous] + 1) & (here < count)]] = False
-        self._sizes = np.diff(np.flatnonzero(starts_block)).astype(PETSc.IntType)
+    def __init__(self, sizes: np.ndarray):
+        self._sizes = sizes
 
     def setUp(self, pc: PETSc.PC) -> None:
         matrix = pc.getOperators()[1]

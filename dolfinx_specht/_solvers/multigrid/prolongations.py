@@ -8,8 +8,10 @@ from dolfinx import fem, mesh
 
 from ..._compiler.affine import vertex_nodes
 from ..._fields.stencils import Stencils, owned_stencils
+from ..._mechanics.rigid import plate_components
 from ..._mesh.cells import Cells, all_cells, cell_nodes, geometry_element
 from ..._parallel import any_rank, mean_over_ranks
+from ..sparse import rows_as_csr, sum_of_csr
 from .spline_tree import BITS, FINEST_LEVEL, SplineTree
 
 _COARSEST = 3000  # unknowns at most, for the direct solver
@@ -20,13 +22,40 @@ _ON_KNOT = 1e-9  # of the spacing
 _OFF_KNOTS_SPACING = 1.25
 
 
-def prolongations(V: fem.FunctionSpace, is_free: np.ndarray) -> list[PETSc.Mat]:
+def prolongations(V: fem.FunctionSpace, is_free: np.ndarray, rows: np.ndarray) -> list[PETSc.Mat]:
     """The matrices from the finest to the coarsest. Collective.
 
     Args:
-        V: A scalar plate space in two dimensions.
+        V: A space in two dimensions, with plate spaces in it.
         is_free: For each of its owned DOFs, whether no support fixes it.
+        rows: For each, whether it belongs to those plate spaces.
     """
+    parts = []
+    for part in plate_components(V):
+        is_own = np.zeros(len(rows) + 1, dtype=bool)
+        is_own[part.dofmap.list.clip(max=len(rows))] = True
+        parts.append(_of_component(part, is_free & is_own[:-1], rows))
+    if len(parts) == 1:
+        return parts[0]
+    # Each component has splines of its own, since its supports may differ.
+    depth, matrices = max(map(len, parts)), []
+    for part in parts:
+        part += [_identity(part[-1]) for _ in range(depth - len(part))]
+    for level, blocks in enumerate(zip(*parts, strict=True)):
+        diagonal = [[block if block is own else None for block in blocks] for own in blocks]
+        nest = PETSc.Mat().createNest(diagonal if level else [blocks], comm=V.mesh.comm)
+        matrices.append(nest.convert("aij"))
+    return matrices
+
+
+def _identity(coarsest: PETSc.Mat) -> PETSc.Mat:
+    sizes = coarsest.getSizes()[1]
+    columns = np.arange(*coarsest.getOwnershipRangeColumn())
+    ones = np.ones(len(columns), dtype=int)
+    return sum_of_csr(coarsest.comm.tompi4py(), sizes, rows_as_csr(ones, columns, ones))
+
+
+def _of_component(V: fem.FunctionSpace, is_free: np.ndarray, is_row: np.ndarray) -> list[PETSc.Mat]:
     axes, origin, width, cell_levels = _grids(V.mesh)
     count, rows = is_free.sum(), np.cumsum(is_free) - 1
     levels, grid_cells = np.empty(count, dtype=np.int64), np.empty((count, 2), dtype=np.int64)
@@ -47,7 +76,7 @@ def prolongations(V: fem.FunctionSpace, is_free: np.ndarray) -> list[PETSc.Mat]:
             a[is_used] for a in (levels, grid_cells, weights, reads)
         )
     tree = SplineTree(V.mesh.comm, levels, grid_cells, reads)
-    matrices = [tree.matrix(0, lengths, tree.under, weights)]
+    matrices = [tree.matrix(0, lengths[is_row], tree.under, weights)]
     for space in range(1, len(tree.sizes)):
         if tree.sizes[space - 1] <= _COARSEST or tree.sizes[space] > 0.6 * tree.sizes[space - 1]:
             break
