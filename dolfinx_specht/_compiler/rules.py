@@ -7,11 +7,9 @@ import numpy as np
 import basix
 import ufl
 from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives, extract_elements
-from ufl.algorithms.analysis import has_type
-from ufl.corealg.traversal import unique_pre_traversal
 
 from .._elements.composite import has_plate, plate_parts
-from .._elements.orders import derivatives_in
+from .._elements.orders import derivatives_in, may_bend
 from .._elements.parts import cell_kinds, plate_elements
 from .._elements.quadrature import Regularity, cell_rule
 from .._elements.spaces import Space
@@ -45,7 +43,7 @@ def quadrature_rule(element: Any, degree: int) -> tuple[np.ndarray, np.ndarray]:
 def warn_of_poor_rules(form: ufl.Form) -> None:
     """Warn if a rule that the user chose fails the patch test, so that nothing converges."""
     for given in form.integrals_by_type("cell"):
-        if "density" in given.metadata() or not _differentiates_twice(given):
+        if "density" in given.metadata() or not may_bend(given):
             continue
         if (
             _chosen_rule(given) is None
@@ -69,17 +67,6 @@ def warn_of_poor_rules(form: ufl.Form) -> None:
                     "quadrature space take the points and weights from "
                     f"dolfinx_specht.quadrature_rule(element, {2 * space.degree - 4})."
                 )
-
-
-def _differentiates_twice(integral: ufl.Integral) -> bool:
-    """Whether it may; a quick test, since it expands nothing."""
-    kinds = ufl.classes.Derivative
-    operands = [
-        n.ufl_operands[0]
-        for n in unique_pre_traversal(integral.integrand())
-        if isinstance(n, kinds)
-    ]
-    return any(has_type(operand, kinds) for operand in operands)
 
 
 def _chosen_rule(integral: ufl.Integral) -> tuple[np.ndarray, np.ndarray] | None:

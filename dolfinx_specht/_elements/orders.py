@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
 import ufl
 import ufl.classes as nodes
 from ufl.algorithms import expand_derivatives
-from ufl.corealg.traversal import cutoff_unique_post_traversal
+from ufl.corealg.traversal import cutoff_unique_post_traversal, unique_post_traversal
 
 from .parts import plate_elements
 from .ufl_elements import PlateElement
@@ -24,6 +26,18 @@ def derivatives_in(expr: Any) -> set[tuple[Any, int]]:
     is_leaf = [issubclass(kind, nodes.Grad) for kind in ufl.core.expr.Expr._ufl_all_classes_]
     found = map(peeled, cutoff_unique_post_traversal(expand_derivatives(expr), is_leaf))
     return {(f, order) for f, order in found if isinstance(f, nodes.FormArgument)}
+
+
+def may_bend(integral: ufl.Integral) -> bool:
+    """Whether it may differentiate an argument twice. Unlike the exact orders, that is quick."""
+    depths: dict[Any, float] = {}
+    for node in unique_post_traversal(integral.integrand()):
+        if isinstance(node, nodes.CoefficientDerivative):
+            return True
+        own = 0 if isinstance(node, ufl.Argument) else -np.inf
+        depth = max([own, *(depths[operand] for operand in node.ufl_operands)])
+        depths[node] = depth + isinstance(node, nodes.Derivative)
+    return depths[integral.integrand()] >= 2
 
 
 def argument_orders(integral: ufl.Integral) -> tuple[set[int], set[int]]:

@@ -10,7 +10,7 @@ import ufl
 from dolfinx import fem
 
 from .._elements.frame import axes
-from .._elements.orders import argument_orders
+from .._elements.orders import argument_orders, may_bend
 from .._fields.dofs import cell_dofs
 from .._fields.interpolation import plate_definition
 from .._fields.selection import dof_kind
@@ -46,7 +46,7 @@ def review_load(a: Any, L: Any) -> None:
 
     if isinstance(L, ufl.Form) and has_weak_terms(a) and not has_weak_terms(L):
         spread = [i for i in L.integrals_by_type("cell") if "density" not in i.metadata()]
-        if any(2 in argument_orders(integral)[0] for integral in spread):
+        if any(may_bend(i) and 2 in argument_orders(i)[0] for i in spread):
             warn(
                 "The load acts on the curvatures, but weak_support does not know of it, so the "
                 "moments at its edges can be wrong. Give it initial_curvature, and split the "

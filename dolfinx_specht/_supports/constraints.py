@@ -14,8 +14,8 @@ from .._fields.interpolation import plate_definition
 from .._fields.stencils import owned_stencils
 from .._mechanics.rigid import plate_components
 from .._mesh.cells import Cells, bounding_box
-from .._parallel import any_rank, errors_shared, sum_shared_entries
-from .arcs import arc_rows
+from .._parallel import any_rank, errors_shared
+from .arcs import Arcs
 from .lines import held_edge_dofs
 from .masks import fixed_mask
 from .parts import Part
@@ -98,7 +98,9 @@ class Constraints:
         self.has_arcs = any(is_arc.any() for _, is_arc in held)
         self.has_inner_arcs = any((is_arc & ~outline.is_boundary).any() for outline, is_arc in held)
         if self.has_arcs:
-            masters += self._solve_arcs()
+            self._arcs = Arcs(V, self._parts, self.is_fixed)
+            self.is_slave |= self._arcs.is_slave[:count]
+            masters += [Entries(*entries) for entries in self._arcs.masters()]
         self.masters, self.springs = _joined(masters), _joined(springs)
         self.ties = [
             Ties(part, vertices, blocks, self.is_fixed[:count] | self.is_slave)
@@ -138,39 +140,7 @@ class Constraints:
         w = np.where(self._is_stock, stock, w[:count])
         for ties in self.ties:
             ties.adjust(w)
-        return self._with_arcs(w) if self.has_arcs else w
-
-    def _solve_arcs(self) -> list[Entries]:
-        rows = [rows for part in self._parts for rows in arc_rows(part)]
-        pivots = dof_vector(self._V)
-        for slaves, dofs, weights, _, _ in rows:
-            np.add.at(pivots.array, slaves, weights[dofs == slaves[:, np.newaxis]])
-        pivot = np.where(self.is_fixed, 0, sum_shared_entries(pivots))
-        self.is_slave |= pivot[: len(self.is_slave)] != 0
-        scale = np.divide(1, pivot, out=np.zeros_like(pivot), where=pivot != 0)
-        self._arcs = [r._replace(weights=r.weights * scale[r.slaves, np.newaxis]) for r in rows]
-        entries = []
-        for slaves, dofs, weights, _, _ in self._arcs:
-            row, column = np.nonzero((dofs != slaves[:, np.newaxis]) & (weights != 0))
-            entries.append(Entries(slaves[row], dofs[row, column], -weights[row, column]))
-        return entries
-
-    def _with_arcs(self, w: np.ndarray) -> np.ndarray:
-        """Adjust the DOFs of the curved edges, of which each depends weakly on the others."""
-        function, misfits = (dof_vector(self._V, w.dtype) for _ in range(2))
-        function.array[: len(w)] = w
-        for _ in range(32):
-            function.scatter_forward()
-            misfits.array[:] = 0
-            for slaves, dofs, weights, support, data in self._arcs:
-                gaps = function.array[dofs] - support._data.x.array[data]
-                np.add.at(misfits.array, slaves, np.sum(weights * gaps, axis=1))
-            function.array[:] -= sum_shared_entries(misfits)
-            if not any_rank(
-                self._V.mesh.comm, np.abs(misfits.array) > 1e-15 * np.abs(function.array)
-            ):
-                break
-        return function.array[: len(w)].copy()
+        return self._arcs.adjusted(w) if self.has_arcs else w
 
     def _require_agreement(self, misfits: list[tuple]) -> None:
         V, comm = self._V, self._V.mesh.comm

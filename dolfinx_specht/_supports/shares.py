@@ -7,7 +7,7 @@ from dolfinx import fem
 from .._fields.dofs import cell_dofs, dof_vector, num_owned_dofs
 from .._mesh.cells import num_owned_cells
 from .._parallel import sum_shared_entries
-from .arcs import arc_rows
+from .arcs import Arcs
 from .lines import slope_shares, vertex_powers
 from .masks import fixed_mask
 from .parts import Parts
@@ -66,17 +66,5 @@ def split_forces(
 
 def along_arcs(V: fem.FunctionSpace, bc: fem.DirichletBC, forces: np.ndarray) -> np.ndarray:
     """A support's forces, with those of its arcs moved from their cells to the arcs. Collective."""
-    rows = [rows for part in Parts(V)([bc]) for rows in arc_rows(part)]
-    if not V.mesh.comm.allreduce(len(rows)):
-        return forces
-    pivots, sizes, change = (dof_vector(V, forces.dtype) for _ in range(3))
-    for slaves, dofs, weights, _, _ in rows:
-        np.add.at(pivots.array, slaves, weights[dofs == slaves[:, np.newaxis]])
-    pivot, count = sum_shared_entries(pivots)[: len(forces)], len(forces)
-    np.divide(forces, pivot, out=sizes.array[:count], where=pivot != 0)
-    sizes.scatter_forward()
-    for slaves, dofs, weights, _, _ in rows:
-        np.add.at(change.array, dofs, sizes.array[slaves, np.newaxis] * weights)
-    # Inside the plate, both sides' rows make up the condition.
-    sides = np.round(pivot.real)
-    return forces - sum_shared_entries(change)[:count] + sides * sizes.array[:count]
+    parts = [p for p in Parts(V)([bc]) if (p.outline.is_arc & p.outline.held.any(axis=1)).any()]
+    return Arcs(V, parts, fixed_mask(V, [])).on_arcs(forces) if parts else forces

@@ -147,6 +147,8 @@ def _spring(
     if not np.all(sizes[:, 0] > 1e-9 * sizes[:, -1]):  # a membrane, or no plate at all
         return None
     leaving = np.flatnonzero(outline.start == vertex)
+    if _is_plainly_mild(outline, leaving, D):
+        return None
     rays, inner = _rays(outline, leaving, ring)
     is_near = np.isin(nearby.vertices, inner).any(axis=1)
     patch = _straightened(_Patch(nearby.vertices[is_near], nearby.z[is_near]), rays)
@@ -170,6 +172,14 @@ def _spring(
         return None
     locked = directions @ directions.T - axes @ axes.T
     return Spring(vertex, exponent, scale * (axes / values) @ axes.T, locked, scale)
+
+
+def _is_plainly_mild(outline: HeldOutline, leaving: np.ndarray, D: np.ndarray) -> bool:
+    """Between two simply supported edges of an isotropic plate, s = pi / angle - 1."""
+    nu = D[0, 0, 1]
+    is_isotropic = np.allclose(D, [[1, nu, 0], [nu, 1, 0], [0, 0, (1 - nu) / 2]], atol=1e-6)
+    is_simple = outline.held[leaving].tolist() == [[True, False]] * 2
+    return is_isotropic and is_simple and outline.sector[leaving].sum() < np.pi / (1 + _MILDEST)
 
 
 def _rays(outline: HeldOutline, leaving: np.ndarray, ring: _Patch) -> tuple[list[Ray], np.ndarray]:

@@ -213,3 +213,12 @@ def test_stock_solver_without_weak_terms_is_refused():
     V, u, v = plate(curved_mesh(add_ellipse, 0.5))
     with pytest.raises(ValueError, match=r"curved.*weak_support"):
         solve(specht.bending_form(u, v), v * ufl.dx, [specht.clamped(V)])
+
+
+@pytest.mark.parametrize("h", [0.7, pytest.param(0.45, marks=pytest.mark.long)])
+def test_edges_with_several_dofs_on_a_very_coarse_disc(h):
+    """They depend strongly on each other along such arcs."""
+    V = plate(msh := curved_mesh(add_ellipse, h, 3), "Argyris", degree=6)[0]
+    x = ufl.SpatialCoordinate(msh)
+    w = loaded(V, [specht.clamped(V, value=x[0] ** 3)])
+    assert at(w, 0) == pytest.approx(1 / 64, rel=2e-3)
