@@ -18,7 +18,7 @@ from .options import options_in_force
 
 logger = logging.getLogger("dolfinx_specht")
 
-_BLOCK = 4  # LOBPCG keeps about fifteen vectors for each, and more of them save no time
+_BLOCK = 3  # LOBPCG keeps about fifteen vectors for each, and more of them save no time
 _TOLERANCE = 1e-6
 _MOST_CORRECTIONS = 8
 _MOST_MODES = 20  # beyond, the factorisation has paid for itself
@@ -56,6 +56,8 @@ class MultigridPencil(Pencil):
             matrix.diagonalScale(scale, scale)
         if shift:
             self._K.axpy(shift, self._B, PETSc.Mat.Structure.UNKNOWN_NONZERO_PATTERN)
+        self._B.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        self._B.convert("sbaij")  # half the memory
 
         self._ksp = PETSc.KSP().create(self._comm)
         self._ksp.setOptionsPrefix(f"{PREFIX}multigrid_")

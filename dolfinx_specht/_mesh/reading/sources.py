@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
-from unittest.mock import patch
 from xml.etree import ElementTree
 
 from mpi4py import MPI
@@ -176,6 +175,8 @@ def _from_model(model: Any) -> Source:
 def _abaqus(path: Path) -> Source:
     reader = _library("meshio.abaqus._abaqus")
     # Names and comments may be in any code page.
+    from unittest.mock import patch  # slow to import
+
     with (
         patch.dict(reader.abaqus_to_meshio_type, _ABAQUS),
         path.open(encoding="utf-8-sig", errors="replace") as file,
