@@ -20,9 +20,13 @@ def pytest_addoption(parser):
 @pytest.hookimpl(tryfirst=True)  # before -m looks at the marks
 def pytest_collection_modifyitems(config, items):
     is_parallel, kept, dropped = MPI.COMM_WORLD.size > 1, [], []
+    seen = set()
     for item in items:
-        if is_parallel and item.get_closest_marker("long_in_parallel"):
+        # On several ranks, a test's first case stands for the others.
+        if is_parallel and (item.get_closest_marker("long_in_parallel") or item.function in seen):
             item.add_marker("long")
+        if not item.get_closest_marker("long"):
+            seen.add(item.function)
         is_too_long = item.get_closest_marker("long") and not config.getoption("long")
         is_dropped = is_too_long or (is_parallel and item.get_closest_marker("serial"))
         (dropped if is_dropped else kept).append(item)

@@ -39,7 +39,7 @@ def compile_form(
         "specht_rules": hashlib.sha256(b"".join(r.tobytes() for r in rules)).hexdigest()
     }
     geometries = [domain.ufl_coordinate_element().basix_hash() for domain in form.ufl_domains()]
-    key = form.signature(), repr((geometries, options, jit_options))
+    key = form.signature(), repr((geometries, options, jit_options)), _generator_digest()
     if not comm.allreduce(key in _compiled, op=MPI.LAND):
         swapped, options = prepare_form(form, options)
         _compiled[key] = jit(comm, swapped, form_compiler_options=options, jit_options=jit_options)

@@ -149,3 +149,13 @@ def test_elements_page_draws_every_family():
         image = f"images/elements/{name.lower().replace(' ', '-')}.svg"
         assert image in page
         assert (ROOT / "docs" / image).exists()
+
+
+@pytest.mark.long
+def test_benchmarks_on_shapes_and_in_loops(tmp_path):
+    table = run(ROOT / "benchmarks/shapes.py", tmp_path, arguments=["--quick", "--verbose"])
+    errors = [float(error) for error in re.findall(r" s, (\S+e[-+]\d+)$", table, re.M)]
+    assert len(errors) == 8
+    assert max(errors) < 0.5
+    table = run(ROOT / "benchmarks/loops.py", tmp_path, arguments=["--unknowns", "3000"])
+    assert table.count(" GB |") == 7

@@ -22,14 +22,17 @@ _ON_KNOT = 1e-9  # of the spacing
 _OFF_KNOTS_SPACING = 1.25
 
 
-def prolongations(V: fem.FunctionSpace, is_free: np.ndarray, rows: np.ndarray) -> list[PETSc.Mat]:
+def prolongations(
+    V: fem.FunctionSpace, is_free: np.ndarray, rows: np.ndarray | None = None
+) -> list[PETSc.Mat]:
     """The matrices from the finest to the coarsest. Collective.
 
     Args:
         V: A space in two dimensions, with plate spaces in it.
         is_free: For each of its owned DOFs, whether no support fixes it.
-        rows: For each, whether it belongs to those plate spaces.
+        rows: For each, whether it belongs to those plate spaces. By default all do.
     """
+    rows = np.ones(len(is_free), dtype=bool) if rows is None else rows
     parts = []
     for part in plate_components(V):
         is_own = np.zeros(len(rows) + 1, dtype=bool)
