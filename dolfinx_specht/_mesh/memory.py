@@ -13,17 +13,18 @@ from .._parallel import any_rank
 
 _Result = TypeVar("_Result")
 _MOST_RESULTS = 16
-_memory: WeakKeyDictionary[ufl.Mesh, tuple[np.ndarray, dict[Any, Any]]] = WeakKeyDictionary()
+_memory: WeakKeyDictionary[ufl.Mesh, tuple[Any, np.ndarray, dict[Any, Any]]] = WeakKeyDictionary()
 
 
 def remembered(
     msh: mesh.Mesh, key: Hashable, compute: Callable[[], _Result], *, is_collective: bool = True
 ) -> _Result:
     """The result of ``compute``, which must neither be changed nor refer to the mesh."""
-    domain, x = msh.ufl_domain(), msh.geometry.x
-    if domain not in _memory or not np.array_equal(_memory[domain][0], x):
-        _memory[domain] = x.copy(), {}
-    results = _memory[domain][1]
+    domain, topology, x = msh.ufl_domain(), msh.topology._cpp_object, msh.geometry.x
+    known = _memory.get(domain)
+    if known is None or known[0] is not topology or not np.array_equal(known[1], x):
+        known = _memory[domain] = topology, x.copy(), {}
+    results = known[2]
     is_new = key not in results
     if any_rank(msh.comm, np.array(is_new)) if is_collective else is_new:
         result = compute()

@@ -77,6 +77,7 @@ def test_indicators_match_the_formula_in_ufl():
     assert_close(la.norm(other.x), la.norm(eta.x), 1e-9)
 
 
+@pytest.mark.long_in_parallel
 def test_simply_supported_curve_adds_no_false_term():
     sizes, estimates = (8, 16), []
     for n in sizes:
@@ -108,7 +109,7 @@ def test_marking_is_minimal_over_all_ranks(msh, theta):
     assert np.array_equal(np.sort(marked)[::-1], everywhere[:count])
 
 
-@pytest.mark.long_in_parallel
+@pytest.mark.long
 def test_adaptivity_resolves_morleys_rhombus():
     sides, (points, cells) = np.array([[1, 0], [3**0.5 / 2, 0.5]]), uneven_grid(4)
     msh = make_mesh(points @ sides, cells)

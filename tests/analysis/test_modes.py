@@ -51,6 +51,7 @@ def factors(msh, kind, N, count=1):
     return specht.buckling_modes(*forms(V, N=N)[::2], bcs=supports(V, kind), count=count)[0]
 
 
+@pytest.mark.long_in_parallel
 @pytest.mark.parametrize(
     "kind", [kind if kind == "free" else pytest.param(kind, marks=LONG) for kind in SQUARE]
 )
@@ -64,6 +65,7 @@ def test_square_frequencies(kind):
     assert convergence_rates(sizes, errors) > 3.3
 
 
+@pytest.mark.long_in_parallel
 @pytest.mark.parametrize(
     ("kind", "expected"),
     [("simply_supported", 4.93514904257), pytest.param("clamped", 10.2158262299, marks=LONG)],
@@ -75,6 +77,7 @@ def test_disc_frequencies(kind, expected):
     assert convergence_rates(sizes, errors) == pytest.approx(2, abs=0.3)  # that of the chords
 
 
+@pytest.mark.long_in_parallel
 @pytest.mark.parametrize(
     ("kind", "N", "expected"),
     [
@@ -104,6 +107,7 @@ def test_shear_buckling_matches_a_sine_series():
     assert_close(factors(uneven_square(16), "simply_supported", SHEAR, 2), 1 / largest, 1e-3)
 
 
+@pytest.mark.long_in_parallel
 def test_every_copy_of_a_repeated_frequency_is_found():
     points, cells = uneven_grid(4)
     copies = [(points + np.array([2 * k, 0]), cells + k * len(points)) for k in range(5)]
@@ -166,6 +170,7 @@ def test_point_mass_on_a_massless_plate():
         specht.vibration_modes(a, m, bcs=bcs, count=2)
 
 
+@pytest.mark.long_in_parallel
 @pytest.mark.parametrize("family", ["quadratic Specht", pytest.param("Argyris", marks=LONG)])
 @pytest.mark.parametrize("n", [3, 8, 10])
 def test_three_point_masses_have_three_frequencies(family, n):
@@ -192,6 +197,7 @@ def test_round_off_in_the_smallest_cells_does_not_reach_the_modes(levels):
         assert_close(*(find(msh, "simply_supported", 3) for msh in (steep, mild)), 1e-7)
 
 
+@pytest.mark.long
 @pytest.mark.serial
 def test_column_whose_matrix_has_no_correct_digit():
     V = fem.functionspace(uneven_mesh("interval", 10000), specht.element("Hermite", "interval"))
@@ -200,6 +206,7 @@ def test_column_whose_matrix_has_no_correct_digit():
     assert_close(found, np.pi**2 * np.array([1, 9]) / 4, 1e-7)
 
 
+@pytest.mark.long_in_parallel
 def test_loose_tolerance_is_corrected(caplog):
     caplog.set_level("INFO", "dolfinx_specht")
     V = quadratic(uneven_square(8))
@@ -209,6 +216,7 @@ def test_loose_tolerance_is_corrected(caplog):
     assert_close(found, frequencies(V.mesh, "clamped", 6), 1e-9)
 
 
+@pytest.mark.long_in_parallel
 def test_pairs_that_do_not_satisfy_the_form_are_refused(monkeypatch):
     monkeypatch.setattr("dolfinx_specht._solvers.eigen._TOLERANCE", 0.1)
     V = quadratic(uneven_square(8))
@@ -217,6 +225,7 @@ def test_pairs_that_do_not_satisfy_the_form_are_refused(monkeypatch):
         specht.vibration_modes(a, m, bcs=bcs, petsc_options={"eps_ncv": 9})
 
 
+@pytest.mark.long_in_parallel
 def test_refusals():
     V = quadratic(uneven_square(8))
     (a, m, g), bcs = forms(V), supports(V, "simply_supported")

@@ -34,6 +34,7 @@ def measured_rates(case, support, exact):
     return convergence_rates(sizes, errors)
 
 
+@pytest.mark.long_in_parallel
 def test_rates_when_clamped(case):
     def exact(x, y):
         return (ufl.sin(ufl.pi * x) * ufl.sin(ufl.pi * y)) ** 2 + ufl.exp(x + y / 2)
@@ -41,6 +42,7 @@ def test_rates_when_clamped(case):
     assert measured_rates(case, specht.clamped, exact) == pytest.approx(case.rates, abs=0.15)
 
 
+@pytest.mark.long_in_parallel
 def test_rates_when_simply_supported(case):
     def exact(x, y):
         # The second term bends the edges without a moment: w_xx + nu w_yy = 0 on x = 0 and 1.
@@ -53,6 +55,7 @@ def test_rates_when_simply_supported(case):
     assert rates == pytest.approx(case.rates, abs=0.15)
 
 
+@pytest.mark.long_in_parallel
 @pytest.mark.filterwarnings("ignore:Third derivatives")
 def test_rate_of_shear_forces(case):
     sizes, errors = (12, 24, 48), []

@@ -159,6 +159,7 @@ def test_refinement_removes_the_round_off():
     assert refined < 1e-10
 
 
+@pytest.mark.long_in_parallel
 @pytest.mark.parametrize("levels", [21, 24])
 def test_matrix_that_round_off_has_spoilt_still_gives_the_solution(levels):
     def deflection(msh):
@@ -258,6 +259,7 @@ def test_auto_expects_equilateral_cells_to_be_fast(monkeypatch, shear, expected)
     assert PlateProblem(*plate(V)[:2]).solver.getPC().getType() == expected
 
 
+@pytest.mark.long_in_parallel
 def test_auto_gives_up_early_on_stretched_cells(monkeypatch, caplog):
     monkeypatch.setattr(linear, "_FEWEST_UNKNOWNS", 0)
     points, cells = uneven_grid(8)

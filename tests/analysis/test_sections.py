@@ -119,6 +119,7 @@ def test_reaction_along_a_slanted_wall(family):
         assert np.abs(reaction.wall.corner_forces).max() < 2e-3
 
 
+@pytest.mark.long_in_parallel
 @pytest.mark.parametrize("family", FAMILIES)
 def test_corner_forces_and_clamping_moments_of_the_square(family):
     V = plate(polygon_mesh(SQUARE, 0.025, TURN), family)[0]

@@ -76,6 +76,7 @@ def test_integral_types(msh, case, terms):
     check_against_copies(terms, msh, [case] * 3)
 
 
+@pytest.mark.long
 def test_different_elements_in_one_form(msh):
     cases = [ELEMENTS[name] for name in ("Specht", "quadratic-5.1", "quadratic-3.8")]
     check_against_copies(lambda *a: cell_terms(*a) + facet_terms(*a), msh, cases)

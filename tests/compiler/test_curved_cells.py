@@ -73,7 +73,7 @@ def test_polynomials_in_every_kind_of_integral(ringed, name):
     assert_close(apply_vector(fem.assemble_vector(fem.form(form(v))), w), expected, 1e-9)
 
 
-@pytest.mark.long_in_parallel
+@pytest.mark.long
 def test_vertex_integrals_and_expressions(ringed):
     x, (w, exact) = ufl.SpatialCoordinate(ringed), interpolant(ringed, "quadratic")
     assert_close(*(integrate((f + f.dx(0)) * ufl.dP) for f in (w, exact)))

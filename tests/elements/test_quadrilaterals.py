@@ -67,6 +67,7 @@ def test_point_loads_on_stock_parts_and_springs(trapezoid):
         assert_close(apply_vector(vector, f), specht.evaluate(part(f), points).sum(), 1e-7)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "solver",
     [
@@ -85,7 +86,7 @@ def test_morleys_rhombus(solver):
     assert_close(at(w, point), expected, 3e-3)
 
 
-@pytest.mark.long_in_parallel
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("family", "tolerance"), [(FULL, 1e-3), pytest.param(f"reduced {FULL}", 1e-2, marks=LONG)]
 )

@@ -40,6 +40,7 @@ def test_stiffened_plate_meets_its_series(family):
     )
 
 
+@pytest.mark.long
 def test_edge_beams_share_the_moment_of_a_strip():
     """With nu = 0 and beams on both sides under their share of the load, it bends as one beam."""
     V, u, v = plate(msh := polygon_mesh(SQUARE, 0.1, TURN))

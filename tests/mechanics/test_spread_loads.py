@@ -79,6 +79,7 @@ def check(v, corners, tolerance=1e-12):
     )
 
 
+@pytest.mark.long_in_parallel
 @given(st.floats(0.3, 0.7), st.floats(0.3, 0.7), st.floats(-9, -0.7), st.floats(0, 7))
 def test_force_and_moments_are_exact_at_any_place_and_size(msh, x, y, size, angle):
     check(ufl.TestFunction(quadratic(msh)), x + 1j * y + 10**size * np.exp(1j * angle) * ARROW)

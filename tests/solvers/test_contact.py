@@ -29,6 +29,7 @@ def test_end_of_an_unloaded_span_lifts_off():
     assert at(problem.solve(v * ufl.dx), TURN * (0.5 + 0.5j)) == pytest.approx(1 / 192, rel=2e-3)
 
 
+@pytest.mark.long_in_parallel
 def test_corners_rise_and_no_point_pulls_or_sinks_in():
     V, _, v = plate(polygon_mesh((0, 1, 1 + 1j, 1j), 0.07))
     w = loaded(V, bcs := [specht.simply_supported(V, value=0.5, compression_only=True)])
@@ -40,6 +41,7 @@ def test_corners_rise_and_no_point_pulls_or_sinks_in():
     assert at(w, 0.5 + 0.5j) - 0.5 == pytest.approx(0.00440, rel=5e-3)  # Dempsey et al. (1984)
 
 
+@pytest.mark.long_in_parallel
 def test_refusals():
     V, u, v = plate(polygon_mesh((0, 1, 1 + 1j, 1j), 0.25))
     a, bcs = (

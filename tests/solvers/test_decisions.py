@@ -93,6 +93,7 @@ def free_communicators():
     return len(held)
 
 
+@pytest.mark.long_in_parallel
 @pytest.mark.parametrize(
     "kind", ["direct", "multigrid", pytest.param("modes", marks=pytest.mark.long_in_parallel)]
 )

@@ -15,6 +15,7 @@ from dolfinx.fem.petsc import NonlinearProblem
 from dolfinx_specht._solvers import eigen_multigrid, linear
 
 
+@pytest.mark.long_in_parallel
 @pytest.mark.parametrize("is_free", [False, pytest.param(True, marks=pytest.mark.long)])
 def test_vibrations_by_multigrid(is_free):
     V, u, v = plate(msh := uneven_square(24))
@@ -99,6 +100,7 @@ def test_von_karman_plate_through_the_field_split():
     assert many <= min(few + 6, 25)
 
 
+@pytest.mark.long_in_parallel
 def test_auto_turns_to_factors_for_many_loads(monkeypatch):
     monkeypatch.setattr(linear, "multigrid_pays", lambda *_: True)
     V, u, v = plate(uneven_square(8))

@@ -26,6 +26,7 @@ def space(msh, name):
     return fem.functionspace(msh, ELEMENTS[name].element())
 
 
+@pytest.mark.long
 def test_argyris_holds_the_simply_supported_equilateral_triangle():
     msh = make_mesh(np.array([[-1, -(3**0.5)], [-1, 3**0.5], [2, 0]]) / 3, [[0, 1, 2]])
     for _ in range(2):

@@ -170,6 +170,7 @@ def ring_deflection(kind, step):
     return np.linalg.solve(np.array(rows)[:, :6], -np.array(rows)[:, 6])[0]
 
 
+@pytest.mark.long_in_parallel
 @pytest.mark.parametrize(
     ("kind", "step"),
     [

@@ -94,6 +94,7 @@ def add_sector(occ):
     )
 
 
+@pytest.mark.long_in_parallel
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize(
     ("degree", "size"),
@@ -119,6 +120,7 @@ def test_sector_of_an_annulus_equals_the_whole(family, degree, size):
     assert_close(*values, 1e-3)
 
 
+@pytest.mark.long_in_parallel
 def test_modes_and_blocked_spaces():
     z, cells = matching_grid(12)
     V = fem.functionspace(make_mesh(xy(z), cells), specht.element("quadratic Specht", shape=(2,)))
@@ -177,6 +179,7 @@ def test_cut_keeps_the_tags_on_both_sides():
         specht.cut(whole, on_segments(whole, 0, 1j))
 
 
+@pytest.mark.long_in_parallel
 def test_hinge_that_leaves_a_mechanism_or_bends():
     V, ends = hinged_strip()
     with pytest.raises(ValueError, match="hinge"):

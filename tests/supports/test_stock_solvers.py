@@ -44,7 +44,7 @@ def test_newton_with_data_and_a_changing_rigidity():
         assert_close(at(D * (w - tilt), 0.3j), expected, 1e-4)
 
 
-@pytest.mark.long_in_parallel
+@pytest.mark.long
 @pytest.mark.parametrize("weak_sides", [(0, 1, 2, 3, 4), (0, 1, 3)])
 def test_one_support_for_each_side(weak_sides):
     """Turned so that side 1 lies along an axis, and with or without a solver to tell of all."""

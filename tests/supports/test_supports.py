@@ -180,6 +180,7 @@ def test_guided_edge_with_a_given_slope(degrees):
     assert specht.error_norms(w, s**2).H2 < 1e-9
 
 
+@pytest.mark.long_in_parallel
 def test_guided_disc_converges():
     sizes, errors = (7, 15, 31), []
     for n in sizes:

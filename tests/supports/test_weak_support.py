@@ -60,6 +60,7 @@ def test_full_rates_on_a_turned_square_with_data(case, kind):
     assert convergence_rates(sizes, errors) == pytest.approx(case.rates, abs=0.15)
 
 
+@pytest.mark.long_in_parallel
 def test_turned_quarter_is_the_whole_plate(case):
     V = turned_square(32, case)
     outer, inner = (np.r_[side(V.mesh, 0, at, 30), side(V.mesh, 1, at, 30)] for at in (0, 1))
@@ -105,6 +106,7 @@ def test_clamped_disc_without_a_strong_condition():
     assert_close(specht.evaluate(w, [(0, 0)]), [1 / 64], 2e-3)
 
 
+@pytest.mark.long_in_parallel
 @pytest.mark.filterwarnings("ignore:The supported edges have gentle corners")
 def test_polygon_with_gentle_corners_is_no_curve():
     msh = uneven_disc(6)
