@@ -86,12 +86,13 @@ if __name__ == "__main__":
     if options.call:
         print(json.dumps(climb(*options.call)))
         sys.exit()
-    print("| Case | Error | Ours | NGSolve |\n|---|--:|---|---|")
+    print("| Case | Error | Ours | NGSolve | NGSolve, quartic |\n|---|--:|---|---|---|")
     for case in options.cases:
         effort = (0, 1) if options.quick else (0.3, None)
         runs = [in_fresh_process(library, case, *effort) for library in ("ours", "ngsolve")]
         for name, seconds, error in (row for rows in runs for row in rows if options.verbose):
             print(f"{name}: {seconds:.3f} s, {error:.1e}")
+        runs.append([row for row in runs[1] if row[0].startswith("degree 4")])
         for target in TARGETS[case]:
             print(
                 f"| {case} | {target:.0e} |", *(f"{fastest(r, target)} |" for r in runs), flush=True

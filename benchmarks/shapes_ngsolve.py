@@ -97,7 +97,7 @@ def hole(h, degree):
         plate, rim = Plate(msh, degree, NU, "rim", "rim"), msh.Boundaries("rim")
         plate.solution.components[1].Set(exact, definedon=rim)
         plate.solution.components[2].Set(ng.CF((exact.Diff(ng.x), exact.Diff(ng.y))), definedon=rim)
-        moments, _ = plate.under(0)
+        moments, _ = plate.solve(ng.GridFunction(plate.X).vec)
         found, ds = (
             -ng.BoundaryFromVolumeCF(ng.Trace(moments)),
             ng.ds("hole", bonus_intorder=2 * degree),

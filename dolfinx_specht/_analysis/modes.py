@@ -42,7 +42,7 @@ def vibration_modes(
     return _solved(_vibrations, solver, a, m, "m", bcs, count, petsc_options or {})
 
 
-def _vibrations(pencil: Any, _: bool) -> tuple[np.ndarray, list[fem.Function]]:
+def _vibrations(pencil: Any, is_factorised: bool) -> tuple[np.ndarray, list[fem.Function]]:
     from .._solvers.eigen import not_positive_definite
     from .._solvers.mechanisms import count_rigid_motions
 
@@ -56,7 +56,8 @@ def _vibrations(pencil: Any, _: bool) -> tuple[np.ndarray, list[fem.Function]]:
         raise ValueError("The mass m must be positive. Check the density and the thickness.")
     # Weyl's law gives the order of the lowest eigenvalue, in any units and on any mesh.
     power = system.V.mesh.topology.dim / 4
-    shift = 1e-2 * system.comm.allreduce(np.sum(np.abs(ratios) ** power)) ** (-1 / power)
+    shift = system.comm.allreduce(np.sum(np.abs(ratios) ** power)) ** (-1 / power)
+    shift *= 1e-2 if is_factorised else 1  # an iteration stalls on modes far below the others
 
     rigid = count_rigid_motions(system)
     pencil.factorise(shift)

@@ -15,6 +15,7 @@ from .linear import SOLVERS, multigrid_pays
 from .matrix_free import preconditioned
 from .multigrid.cycle import read_options, require_multigrid, set_levels
 from .options import options_in_force
+from .system import free_petsc_objects
 
 logger = logging.getLogger("dolfinx_specht")
 
@@ -108,20 +109,27 @@ class MultigridPencil(Pencil):
         eps.getST().setType("precond")
         eps.getST().setPreconditionerMat(self._K)
         eps.getST().setKSP(preconditioned(self._ksp, "preonly"))
-        starts = [self._K.createVecRight() for _ in range(_BLOCK)]
-        for seed, start in enumerate(starts):
-            start.array[:] = self._solved(self._times_b(self._random(seed)))
-        eps.setInitialSpace(starts)
+        # It would make up rough ones, whose corrections are too nearly parallel on a fine mesh.
+        eps.setInitialSpace(
+            [self._smooth(seed) for seed in range(-(-self.count // _BLOCK) * _BLOCK)]
+        )
         try:
             with options_in_force(PREFIX, {}, self._given):
                 eps.setFromOptions()
+                eps.setUp()
+                free_petsc_objects(self._comm)
                 eps.solve()
             if eps.getConverged() < self.count:
                 raise ValueError("no convergence")
-            span = np.empty((self.count, len(self._free)))
+            span, vector = np.empty((self.count, len(self._free))), self._K.createVecRight()
             for index, row in enumerate(span):
-                eps.getEigenvector(index, starts[0])
-                row[:] = starts[0].array * self.stiffness.is_free
+                eps.getEigenvector(index, vector)
+                row[:] = vector.array * self.stiffness.is_free
             return span
         finally:
             eps.destroy()
+
+    def _smooth(self, seed: int) -> PETSc.Vec:
+        vector = self._K.createVecRight()
+        vector.array[:] = self._solved(self._times_b(self._random(seed)))
+        return vector

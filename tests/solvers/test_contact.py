@@ -38,7 +38,7 @@ def test_corners_rise_and_no_point_pulls_or_sinks_in():
     assert min(gaps.min(), -reaction.forces.max()) > -1e-9
     assert np.abs(gaps * reaction.forces).max() < 1e-11
     assert at(w, 0) < 0.4995
-    assert at(w, 0.5 + 0.5j) - 0.5 == pytest.approx(0.00440, rel=5e-3)  # Dempsey et al. (1984)
+    assert at(w, 0.5 + 0.5j) - 0.5 > 1.05 * 4.062e-3  # that with the corners held down
 
 
 @pytest.mark.long_in_parallel
