@@ -164,7 +164,7 @@ def _couples(V: fem.FunctionSpace, outline: HeldOutline, carried: np.ndarray) ->
     if _has_slopes(V):
         numbers = global_indices(msh, 0, entities_of_owned_cells(msh, 0)[cells])
         row, corner = np.nonzero(np.isin(numbers, outline.vertices))
-        columns = len(powers) * corner[:, np.newaxis] + [1, 2]
+        columns = np.add.outer(len(powers) * corner, [1, 2])
         dofs = np.take_along_axis(cell_dofs(V, cells[row]), columns, axis=1)
         places = np.searchsorted(outline.vertices, numbers[row, corner])
         at_vertices[places] = padded.take(dofs, mode="clip")

@@ -39,7 +39,8 @@ def fans(msh: mesh.Mesh, near: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.n
         cells = Cells(msh, indices)
         z = cells.vertices @ [1, 1j]
         centres = z.mean(axis=1) if cells.type == TRIANGLE else z[:, 0] - _first_spoke(cells)
-        X = np.linspace(*basix.geometry(cells.type)[edges].transpose(1, 0, 2), count + 1, axis=1)
+        starts, ends = basix.geometry(cells.type)[edges].transpose(1, 0, 2)
+        X = np.linspace(starts, ends, count + 1, axis=1)
         rims = (cells.position(X.reshape(1, -1, 2)) @ [1, 1j]).reshape(len(z), *X.shape[:2])
         rims[:, :, [0, -1]] = z[:, edges]
         centres = np.broadcast_to(centres[:, np.newaxis, np.newaxis], rims[..., 1:].shape)
@@ -83,9 +84,9 @@ def polyline_rule(
     a, b = triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()
     if region is not None:
         a, b = np.c_[[a, b], np.transpose(region.sides)]
-    cuts = [k + crossings(line[k], line[k + 1], a, b)[0] for k in range(len(line) - 1)]
+    found = [k + crossings(line[k], line[k + 1], a, b)[0] for k in range(len(line) - 1)]
     cuts = np.unique(
-        np.concatenate([np.arange(len(line)), *msh.comm.allgather(np.concatenate(cuts))])
+        np.concatenate([np.arange(len(line)), *msh.comm.allgather(np.concatenate(found))])
     )
     cuts = cuts[np.r_[True, np.diff(cuts) > 1e-11] | (cuts % 1 == 0)]
     t, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)

@@ -43,7 +43,8 @@ class Region:
             _, meets, fractions = crossings(*side, a, b)
             rows, cuts = [*rows, meets], [*cuts, fractions.clip(0, 1)]
         row, cut = np.concatenate(rows), np.concatenate(cuts)
-        row, cut = (values[np.lexsort([cut, row])] for values in (row, cut))
+        order = np.lexsort([cut, row])
+        row, cut = row[order], cut[order]
         k = np.flatnonzero(row[1:] == row[:-1])
         row, middle, half = row[k], (cut[k + 1] + cut[k]) / 2, (cut[k + 1] - cut[k]) / 2
         weights = half * self.shares(a[row] + middle * (b - a)[row])

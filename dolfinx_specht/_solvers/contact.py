@@ -93,7 +93,7 @@ def _lifts(forces: np.ndarray, column: Callable[[int], np.ndarray], scale: float
         # Changing one point at a time is slow, but cannot cycle.
         is_lifted[np.flatnonzero(is_wrong)[None if patience > 0 else -1 :]] ^= True
         rows, gaps = np.flatnonzero(is_lifted), np.zeros(len(forces))
-        K = np.reshape([column(row) for row in rows], (len(rows), len(forces))).T
+        K = np.reshape([column(row) for row in rows.tolist()], (len(rows), len(forces))).T
         softness = _SOFTNESS * scale * np.eye(len(rows))
         gaps[rows] = np.linalg.solve(K[rows] + softness, forces[rows])
     else:

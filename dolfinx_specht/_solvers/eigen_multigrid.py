@@ -19,7 +19,7 @@ from .system import free_petsc_objects
 
 logger = logging.getLogger("dolfinx_specht")
 
-_BLOCK = 3  # LOBPCG keeps about fifteen vectors for each, and more of them save no time
+_BLOCK = 3  # LOBPCG keeps about fifteen vectors for each
 _TOLERANCE = 1e-6
 _MOST_CORRECTIONS = 8
 _MOST_MODES = 20  # beyond, the factorisation has paid for itself
@@ -34,7 +34,7 @@ def is_iterated(V: Any, solver: str, count: Any, options: Any) -> bool:
     if solver not in SOLVERS:
         raise ValueError(f"Unknown solver {solver!r}. Choose from: {', '.join(SOLVERS)}.")
     if solver == "auto":
-        is_few = isinstance(count, int | np.integer) and count <= _MOST_MODES
+        is_few = isinstance(count, int | np.integer) and int(count) <= _MOST_MODES
         return is_few and not options and multigrid_pays(V, solves=2)
     return solver == "multigrid"
 
@@ -103,6 +103,7 @@ class MultigridPencil(Pencil):
         eps.setProblemType(SLEPc.EPS.ProblemType.GHEP)
         eps.setType("lobpcg")
         eps.setLOBPCGBlockSize(_BLOCK)
+        eps.setLOBPCGRestart(0.7)  # keeps one vector ahead, so that a close pair stalls less
         eps.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_REAL)
         eps.setDimensions(self.count)
         eps.setTolerances(_TOLERANCE, 50 + 15 * self.count)

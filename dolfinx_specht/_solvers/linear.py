@@ -15,7 +15,8 @@ from .._mesh.cells import Cells, all_cells
 from .._parallel import mean_over_ranks
 from .matrix_free import preconditioned
 from .multigrid.cycle import has_multigrid, read_options, require_multigrid, set_levels
-from .options import Options, direct_options, given_option, options_in_force
+from .multigrid.level_solvers import entity_blocks
+from .options import Options, direct_options, given_option, options_in_force, orders_blocks
 from .system import RIGID, System
 
 logger = logging.getLogger("dolfinx_specht")
@@ -58,6 +59,7 @@ class LinearSolver:
         if self.method == "multigrid":
             require_multigrid(system.V)
 
+        self._blocks: Any = None
         self.ksp = PETSc.KSP().create(system.comm)
         self.ksp.setOptionsPrefix(prefix)
         self.ksp.setOperators(system.A)
@@ -97,7 +99,11 @@ class LinearSolver:
 
     def solve(self, b: PETSc.Vec, x: PETSc.Vec, rtol: float | None = None) -> None:
         """Solve, by default to the KSP's own tolerance, or raise RuntimeError."""
-        own = self.ksp.rtol
+        own, A, V = self.ksp.rtol, self._system.A, self._system.V
+        if self.method == "direct" and orders_blocks(A) and has_multigrid(V):
+            if self._blocks is None:
+                self._blocks = entity_blocks(V, np.ones(A.local_size[0], dtype=bool))
+            A.setVariableBlockSizes(self._blocks)
         try:
             self.ksp.rtol = rtol or own
             with self._options():
@@ -169,6 +175,7 @@ class LinearSolver:
     def _options(self) -> Any:
         if self.method == "direct":
             defaults = direct_options(self._system.A.size[0], self._is_symmetric)
+            defaults |= {"mat_mumps_icntl_15": 1} if self._blocks is not None else {}
         else:
             krylov = "cg" if self._is_symmetric else "gmres"
             krylov = given_option(self._prefix, self._given, "ksp_type") or krylov

@@ -11,6 +11,14 @@ Options = Mapping[str, Any]
 _LARGEST_FOR_MINIMUM_DEGREE = 300_000  # unknowns; beyond, nested dissection repays its cost
 
 
+def orders_blocks(A: PETSc.Mat) -> bool:
+    """Whether MUMPS should order vertices and edges rather than DOFs, which saves about a tenth."""
+    is_serial = A.comm.size == 1  # on several ranks that can fail
+    return (
+        is_serial and A.size[0] > _LARGEST_FOR_MINIMUM_DEGREE and PETSc.Sys.getVersion() >= (3, 25)
+    )
+
+
 def direct_options(size: int, is_symmetric: bool = True) -> dict[str, Any]:
     """A factorisation by MUMPS, where PETSc has it."""
     options: dict[str, Any] = {

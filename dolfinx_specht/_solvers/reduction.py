@@ -103,7 +103,8 @@ class Reduction:
         return result.array.copy()
 
     def _numbered(self, entries: Entries) -> Entries:
-        return Entries(*(global_dofs(self._V, dofs) for dofs in entries[:2]), entries.values)
+        rows, columns, values = entries
+        return Entries(global_dofs(self._V, rows), global_dofs(self._V, columns), values)
 
     def _matrix(self, entries: Entries) -> PETSc.Mat:
         count, lengths = len(self.is_free), np.unique(entries.rows, return_counts=True)[1]

@@ -114,3 +114,17 @@ def test_auto_turns_to_factors_for_many_loads(monkeypatch):
         problem = specht.PlateProblem(a, L, bcs=bcs, solver=solver)
         assert_close(problem.solve_all([L] * 4)[0].x.array, w.x.array, 1e-6)
         assert problem.solver.getPC().getType() == kind
+
+
+@pytest.mark.parametrize("skew", [0, 1])
+def test_ordering_by_vertices_and_edges_changes_nothing(skew, monkeypatch):
+    V, u, v = plate(uneven_square(8))
+    D, bcs = fem.Constant(V.mesh, 1.0), [specht.clamped(V)]
+    a = specht.bending_form(u, v, D=D) + fem.Constant(V.mesh, 9.0 * skew) * u.dx(0) * v * ufl.dx
+    plain = specht.PlateProblem(a, v * ufl.dx, bcs=bcs).solve()
+    monkeypatch.setattr("dolfinx_specht._solvers.options._LARGEST_FOR_MINIMUM_DEGREE", 0)
+    problem = specht.PlateProblem(a, v * ufl.dx, bcs=bcs)
+    for D.value in (2.0, 1.0):
+        w = problem.solve()
+    assert_close(w.x.array, plain.x.array, 1e-9)
+    assert problem.solver.getPC().getFactorMatrix().getMumpsIcntl(15) == (V.mesh.comm.size == 1)

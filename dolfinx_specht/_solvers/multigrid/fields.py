@@ -57,7 +57,8 @@ def _stock_parts(V: fem.FunctionSpace) -> Iterator[fem.FunctionSpace]:
 
 def _motions_in_plane(part: fem.FunctionSpace, rows: np.ndarray) -> PETSc.NullSpace:
     """Those of a displacement, which algebraic multigrid must keep on its coarse levels."""
-    space, vectors = part.collapse()[0], []
+    space = part.collapse()[0]
+    vectors: list[PETSc.Vec] = []
     x, y, _ = space.tabulate_dof_coordinates()[space.dofmap.list].transpose(2, 0, 1)
     for motion in ((1, 0), (0, 1), (-y, x)):
         values = np.zeros(len(rows) + 1)
