@@ -11,6 +11,7 @@ from dolfinx import mesh
 from .._elements.diagonal_split import crossing
 from .._elements.frame import TRIANGLE
 from .cells import Cells, cell_nodes, num_owned_cells
+from .memory import remembered
 from .polygons import Region, crossings, within_triangles
 from .runs import cross
 
@@ -26,11 +27,11 @@ def fans(msh: mesh.Mesh, near: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.n
     Returns:
         For each triangle its cell, its vertices anticlockwise, and 1, or -1 if it counts negative.
     """
-    nodes, is_near = cell_nodes(msh)[: num_owned_cells(msh)].T, True
-    for x, bounds in zip(msh.geometry.x.T, (near.real, near.imag), strict=False):
-        least, most = (x := x[nodes]).min(axis=0, initial=np.inf), x.max(axis=0, initial=-np.inf)
-        margin = (most - least) / 2  # an arc reaches beyond its nodes
-        is_near = is_near & (least - margin <= bounds.max()) & (most + margin >= bounds.min())
+    least, most = remembered(msh, "boxes", lambda: _boxes(msh), is_collective=False)
+    x = np.array([near.real, near.imag])
+    is_near = (
+        (least <= x.max(axis=1, keepdims=True)) & (most >= x.min(axis=1, keepdims=True))
+    ).all(axis=0)
     found, edges = Cells(msh, np.flatnonzero(is_near)), basix.topology(msh.basix_cell())[1]
     is_curved = np.isin(np.arange(len(found.indices)), found.curved)
 
@@ -93,6 +94,14 @@ def polyline_rule(
     lengths = np.diff(cuts) * np.abs(np.diff(line))[cuts[:-1].astype(int)]
     positions = cuts[:-1, np.newaxis] + np.outer(np.diff(cuts), (t + 1) / 2)
     return positions.ravel(), np.outer(lengths, weights / 2).ravel()
+
+
+def _boxes(msh: mesh.Mesh) -> tuple[np.ndarray, np.ndarray]:
+    """By axis and owned cell, bounds on its coordinates."""
+    x = msh.geometry.x.T[:2, cell_nodes(msh)[: num_owned_cells(msh)].T]
+    least, most = x.min(axis=1), x.max(axis=1)
+    margin = (most - least) / 2  # an arc reaches beyond its nodes
+    return least - margin, most + margin
 
 
 def _first_spoke(cells: Cells) -> np.ndarray:

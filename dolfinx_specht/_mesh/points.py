@@ -1,5 +1,7 @@
 """Points that a user gives, the data at them, and the cells that hold them."""
 
+import hashlib
+from functools import partial
 from typing import Any, NamedTuple
 
 from mpi4py import MPI
@@ -14,6 +16,7 @@ from .._elements.frame import TRIANGLE
 from .._parallel import errors_shared, require_same_on_all_ranks, sum_over_ranks
 from .cells import Cells, geometry_element, num_owned_cells, precision
 from .checks import check_mesh
+from .memory import remembered
 
 _ARC_ERROR = 0.05  # of an arc's distance from its chord
 
@@ -158,7 +161,8 @@ def in_boxes(
     msh: mesh.Mesh, cells: np.ndarray, x: np.ndarray, padding: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of a point and one of some cells, among them all where its box holds it. Collective."""
-    tree = geometry.bb_tree(msh, msh.topology.dim, padding=padding, entities=cells)
+    build = partial(geometry.bb_tree, msh, msh.topology.dim, padding=padding, entities=cells)
+    tree = remembered(msh, ("tree", padding, hashlib.sha1(cells).digest()), build)
     if len(cells) < 2 or len(x) == 0:  # DOLFINx reads out of bounds in a tree of one box
         return np.arange(len(x) * len(cells)), cells.repeat(len(x))
     in_space = np.pad(x, [(0, 0), (0, 3 - x.shape[1])]).astype(msh.geometry.x.dtype)

@@ -79,6 +79,24 @@ def test_springs_and_foundations_appear_in_the_reactions():
         specht.reactions(F, [], springs=[1.0])
 
 
+@pytest.mark.long
+def test_springs_against_rotation():
+    V, u, v = plate(msh := polygon_mesh(SQUARE, 0.1, TURN))
+    n, root = ufl.FacetNormal(msh), on_segments(msh, 0, 1j, turn=TURN)
+    edge = 4 * ufl.dot(ufl.grad(u), n) * ufl.dot(ufl.grad(v), n) * tagged(ufl.ds, msh, root)
+    a, bcs = specht.bending_form(u, v, nu=0) + edge, [specht.simply_supported(V, root)]
+    w = specht.PlateProblem(a, v * ufl.dx, bcs=bcs).solve()
+    assert at(w, TURN * (1 + 0.5j)) == pytest.approx(1 / 8 + 0.5 / 4, rel=1e-4)
+
+    column = specht.point_load(ufl.dot(ufl.grad(u), ufl.grad(v)), [(0, 0)], 4.0)
+    a, bcs = specht.bending_form(u, v) + column, [specht.pinned(V, [(0, 0)])]
+    w = specht.PlateProblem(a, v * ufl.dx, bcs=bcs).solve()
+    centre = xy(TURN * (0.5 + 0.5j))
+    assert_close(at(ufl.grad(w), 0), centre / 4, 1e-8)
+    _, spring = specht.reactions(ufl.action(a, w) - v * ufl.dx, bcs, springs=[column])
+    assert_close(spring.moment, -centre, 1e-8)
+
+
 def test_refusals(msh):
     _, u, v = plate(msh)
     for ds in (ufl.dx, ufl.dS):
