@@ -22,8 +22,11 @@ def pytest_collection_modifyitems(config, items):
     is_parallel, kept, dropped = MPI.COMM_WORLD.size > 1, [], []
     seen = set()
     for item in items:
-        # On several ranks, a test's first case stands for the others.
-        if is_parallel and (item.get_closest_marker("long_in_parallel") or item.function in seen):
+        # A test's first case stands for the others.
+        is_repeat = item.function in seen and (
+            is_parallel or not item.get_closest_marker("every_case")
+        )
+        if is_repeat or (is_parallel and item.get_closest_marker("long_in_parallel")):
             item.add_marker("long")
         if not item.get_closest_marker("long"):
             seen.add(item.function)

@@ -48,6 +48,7 @@ def test_estimate_follows_the_error_with_every_kind_of_edge(name):
     assert 0.5 < min(ratios) <= max(ratios) < min(10, 1.5 * min(ratios))
 
 
+@pytest.mark.long
 def test_indicators_match_the_formula_in_ufl():
     V = quadratic(uneven_square(3))
     msh, x = V.mesh, ufl.SpatialCoordinate(V.mesh)

@@ -118,7 +118,7 @@ def test_every_copy_of_a_repeated_frequency_is_found():
     assert_close(found, single.repeat([5, 2]), 1e-9)
 
 
-@pytest.mark.long_in_parallel
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["clamped", "free"])
 def test_modes_in_si_units_are_orthonormal_in_the_mass(kind):
     points, cells = uneven_grid(8)

@@ -55,7 +55,7 @@ def test_rates_when_simply_supported(case):
     assert rates == pytest.approx(case.rates, abs=0.15)
 
 
-@pytest.mark.long_in_parallel
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:Third derivatives")
 def test_rate_of_shear_forces(case):
     sizes, errors = (12, 24, 48), []

@@ -115,6 +115,7 @@ def test_matrix_has_the_entries_of_the_stock_one(name, ghosts):
     assert (problem.A - stock).norm() < 1e-14 * stock.norm()
 
 
+@pytest.mark.long
 def test_solution_may_be_a_coefficient_of_the_forms(V):
     u, v, w = ufl.TrialFunction(V), ufl.TestFunction(V), fem.Function(V)
     a, L = specht.bending_form(u, v, D=1 + 100 * w), (1 + 50 * w) * v * ufl.dx(degree=4)
@@ -134,6 +135,7 @@ def test_forms_that_are_not_symmetric(V, solver):
     assert types == {"direct": ("preonly", "lu"), "multigrid": ("gmres", "mg")}[solver]
 
 
+@pytest.mark.long
 def test_plate_that_only_a_multiplier_holds(msh):
     parts = [specht.element("quadratic Specht"), basix.ufl.element("P", "triangle", 1)]
     W = fem.functionspace(msh, basix.ufl.mixed_element(parts))

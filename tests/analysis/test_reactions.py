@@ -69,6 +69,7 @@ def test_corner_force_converges():
     assert convergence_rates(sizes, errors) > 1.4
 
 
+@pytest.mark.long
 def test_weak_terms_count_towards_their_support():
     points, cells = uneven_grid(32)
     V = quadratic(make_mesh(points @ rotation(30), cells))

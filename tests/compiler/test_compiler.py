@@ -71,6 +71,7 @@ def check_against_copies(terms, msh, cases, dtype=np.float64, tolerance=1e-10):
     check_all_ranks(lambda u, v: terms(u, v, g, n, x), u, v, expected, tolerance)
 
 
+@pytest.mark.every_case
 @pytest.mark.parametrize("terms", [cell_terms, facet_terms, vertex_terms])
 def test_integral_types(msh, case, terms):
     check_against_copies(terms, msh, [case] * 3)
@@ -98,6 +99,7 @@ def test_blocked_space(msh, case):
     check_all_ranks(terms, u, v, integrate(terms(lagrange_copy(u, case), lagrange_copy(v, case))))
 
 
+@pytest.mark.long
 def test_nested_mixed_space_with_dof_transformations(msh):
     small, large = ELEMENTS["Specht"], ELEMENTS["quadratic"]
     nested = basix.ufl.mixed_element([small.element(), basix.ufl.element("N1curl", "triangle", 2)])

@@ -116,6 +116,7 @@ def test_forms_agree_with_the_multilinear_geometry_of_dolfinx(cell):
     assert_close(integrate(terms(f)), integrate(terms(copy)))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("family", "cell"), [("Hermite", "interval"), ("Bogner-Fox-Schmit", "quadrilateral")]
 )

@@ -113,6 +113,7 @@ def test_every_family_is_tested():
     assert {case.family for case in ELEMENTS.values()} == set(specht.families())
 
 
+@pytest.mark.every_case
 @pytest.mark.filterwarnings("ignore:Third derivatives")
 @every_element
 @a_few
@@ -141,6 +142,7 @@ def test_space_is_the_one_in_the_literature(case, data):
             assert_close(fit(GAUSS_POINTS), slopes, 1e-9)
 
 
+@pytest.mark.every_case
 @pytest.mark.parametrize("name", [name for name, case in ELEMENTS.items() if case.span])
 @given(pair=triangle_pairs())
 def test_compiled_basis_is_the_one_built_on_the_physical_cell(name, pair):

@@ -53,6 +53,7 @@ def test_requested_degree_is_respected(name):
     assert errors[1] < 1e-12
 
 
+@pytest.mark.long
 def test_composite_and_rational_functions_in_one_integral(msh):
     """For C1 functions, the mixed terms of the two Hessians differ by a boundary integral."""
     f, g = random_function(space(msh, "HCT")), random_function(space(msh, "singular"))

@@ -37,6 +37,7 @@ def trapezoid():
     return mapped([0, 2, 1.5 + 1j, 0.3 + 1j], 3)
 
 
+@pytest.mark.long
 def test_stock_elements_keep_their_meaning_in_a_mixed_space(trapezoid):
     elements = [basix.ufl.element("P", "quadrilateral", 2), specht.element(FULL, shape=(2,))]
     f = random_function(fem.functionspace(trapezoid, basix.ufl.mixed_element(elements)))
@@ -57,7 +58,7 @@ def test_bare_dx_is_exact(trapezoid):
         assert_close(integrate(form(ufl.dx)), integrate(form(ufl.dx(degree=12))))
 
 
-@pytest.mark.long_in_parallel
+@pytest.mark.long
 def test_point_loads_on_stock_parts_and_springs(trapezoid):
     elements = [basix.ufl.element("P", "quadrilateral", 1), specht.element(FULL)]
     f = random_function(W := fem.functionspace(trapezoid, basix.ufl.mixed_element(elements)))

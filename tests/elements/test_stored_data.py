@@ -21,6 +21,7 @@ STORED = {
 }
 
 
+@pytest.mark.every_case
 @pytest.mark.serial
 @pytest.mark.parametrize("name", STORED)
 def test_pickled_element_and_coefficients(name):

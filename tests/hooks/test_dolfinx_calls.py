@@ -217,6 +217,7 @@ def test_plate_on_a_submesh_assembled_on_its_parent(msh, case):
     patch.check(solve(a, L, patch.bcs, entity_maps=[cell_map]))
 
 
+@pytest.mark.long
 def test_nonlinear_block_problem(V, patch):
     Q = fem.functionspace(V.mesh, ("P", 6))
     w, s, q = fem.Function(V), fem.Function(Q), ufl.TestFunction(Q)

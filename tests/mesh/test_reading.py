@@ -159,7 +159,7 @@ def test_groups_ghosts_and_refinement():
         data.find("roof")
 
 
-@pytest.mark.long_in_parallel
+@pytest.mark.long
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("recombined", [(1,), (1, 2)])
 def test_quadrilaterals_are_split_or_kept(recombined, order, expected):

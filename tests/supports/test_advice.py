@@ -82,6 +82,7 @@ def test_obstacle_bounds_the_deflections_alone():
         problem.solve()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("family", "degree"), [("HCT", 2), pytest.param("quadratic Specht", 6, marks=pytest.mark.long)]
 )
@@ -125,7 +126,7 @@ def test_shear_forces_warn_unless_the_curvatures_are_of_second_order(name):
             at(ufl.div(specht.moments(w)), CENTRE)
 
 
-@pytest.mark.long_in_parallel
+@pytest.mark.long
 def test_morley_under_tension_is_right_or_warns():
     V, u, v = plate(uneven_square(16), "Morley")
     x, D, bcs = (

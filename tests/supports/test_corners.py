@@ -140,7 +140,7 @@ def test_anisotropic_plate_is_an_isotropic_one_sheared(name):
     assert_close(specht.evaluate(w, [F @ xy(point)]), [expected], 3e-3)
 
 
-@pytest.mark.long_in_parallel
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["constant", "tags", "quadrature", "by hand", "mixed"])
 def test_springs_have_the_rigidity_of_the_form(kind):
     msh = polygon_mesh(POLYGONS["kink"].corners, 0.1)

@@ -136,7 +136,7 @@ def test_disc_with_every_solver(kind):
     assert_close(specht.vibration_modes(a, u * v * ufl.dx, bcs=bcs, count=1)[0], [frequency], 1e-5)
 
 
-@pytest.mark.long_in_parallel
+@pytest.mark.long
 def test_guided_disc():
     V, u, v = plate(curved_mesh(add_ellipse, 0.1))
     x = ufl.SpatialCoordinate(V.mesh)
@@ -170,7 +170,7 @@ def ring_deflection(kind, step):
     return np.linalg.solve(np.array(rows)[:, :6], -np.array(rows)[:, 6])[0]
 
 
-@pytest.mark.long_in_parallel
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("kind", "step"),
     [
@@ -216,6 +216,7 @@ def test_stock_solver_without_weak_terms_is_refused():
         solve(specht.bending_form(u, v), v * ufl.dx, [specht.clamped(V)])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("h", [0.7, pytest.param(0.45, marks=pytest.mark.long)])
 def test_edges_with_several_dofs_on_a_very_coarse_disc(h):
     """They depend strongly on each other along such arcs."""

@@ -73,6 +73,7 @@ def test_one_support_for_each_side(weak_sides):
         assert_close(at(specht.PlateProblem(a, v * ufl.dx, bcs=bcs).solve(), 0.3j), expected, 1e-4)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("wall", [(-1, 0, 1 + 0.3j), pytest.param((-1, 0.1), marks=LONG)])
 def test_interior_wall(wall):
     V, u, v = plate(polygon_mesh((-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j), 0.15, walls=(wall,)))

@@ -60,7 +60,7 @@ def test_full_rates_on_a_turned_square_with_data(case, kind):
     assert convergence_rates(sizes, errors) == pytest.approx(case.rates, abs=0.15)
 
 
-@pytest.mark.long_in_parallel
+@pytest.mark.long
 def test_turned_quarter_is_the_whole_plate(case):
     V = turned_square(32, case)
     outer, inner = (np.r_[side(V.mesh, 0, at, 30), side(V.mesh, 1, at, 30)] for at in (0, 1))
@@ -79,6 +79,7 @@ def test_turned_quarter_is_the_whole_plate(case):
     assert_close(specht.evaluate(w, [1, 1] @ TURN), [16 * 4.062352660675e-3], tolerance)
 
 
+@pytest.mark.long
 def test_consistent_beside_free_edges(case):
     """A twisted and bent strip, which the element holds exactly, with nu = 0."""
     V = turned_square(3, case)
@@ -99,6 +100,7 @@ def test_consistent_beside_free_edges(case):
     assert specht.error_norms(solve(*ufl.system(F), bcs), exact).H2 < 1e-8
 
 
+@pytest.mark.long
 def test_clamped_disc_without_a_strong_condition():
     V = quadratic(uneven_disc(40))
     u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
@@ -106,7 +108,7 @@ def test_clamped_disc_without_a_strong_condition():
     assert_close(specht.evaluate(w, [(0, 0)]), [1 / 64], 2e-3)
 
 
-@pytest.mark.long_in_parallel
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:The supported edges have gentle corners")
 def test_polygon_with_gentle_corners_is_no_curve():
     msh = uneven_disc(6)
