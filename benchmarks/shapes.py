@@ -53,7 +53,9 @@ def climb(library, case, limit, variants):
                 error = solve()
                 times.append(perf_counter() - start)
             rows.append([name, min(times), float(error())])
-            if min(times) > limit or rows[-1][2] < TARGETS[case][-1]:
+            # Two meshes in a row must meet the last target, since one may do so by luck.
+            is_done = step > 0 and max(row[2] for row in rows[-2:]) < TARGETS[case][-1]
+            if min(times) > limit or is_done:
                 break
     return rows
 
