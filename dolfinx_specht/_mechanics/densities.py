@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from .._parallel import any_rank, errors_shared
 
 # Given a polygon or None, batches of cells, reference points and the forces that lie within it.
 Forces = Callable[[Any], Iterable[tuple[np.ndarray, np.ndarray, np.ndarray]]]
+_spaces: WeakValueDictionary[tuple, fem.FunctionSpace] = WeakValueDictionary()
 
 
 class Density:
@@ -89,7 +91,7 @@ class Density:
             weights=np.ones(len(points)),
             dtype=msh.geometry.x.dtype,
         )
-        self._function = hidden_function(fem.functionspace(msh, element), "load", dtype)
+        self._function = hidden_function(_shared_space(msh, element), "load", dtype)
         # UFL merges integrals with equal metadata, and would then use these points for both.
         rule = {"density": repr(element), "follows_diagonals": self._follows_diagonals}
         # Without the cell's size, the weights stay forces when the mesh moves.
@@ -163,6 +165,14 @@ class Density:
             self._function._made_for = self._function.function_space.mesh.geometry.x.copy()
         self._function.x.scatter_forward()
         return self._form
+
+
+def _shared_space(msh: mesh.Mesh, element: Any) -> fem.FunctionSpace:
+    """That of any live load like it, since numbering it is a small load's main cost. Collective."""
+    space = _spaces.get(key := (msh.ufl_domain(), element))
+    if any_rank(msh.comm, np.array(space is None)) or space is None:
+        space = _spaces[key] = fem.functionspace(msh, element)
+    return space
 
 
 def require_current(form: ufl.Form) -> None:
