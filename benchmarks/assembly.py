@@ -5,6 +5,9 @@
 Each element and size runs in a fresh process with an empty compile cache and default options.
 It is timed in turn with the peer, so that a change in the machine's speed affects both alike.
 The sizes count quadratic Specht unknowns; all elements use the same grids.
+
+The peer is a yardstick only, since it needs interior-penalty terms to solve a plate problem. On
+rectangles it is slow because DOLFINx treats the geometry as bilinear.
 """
 
 import argparse

@@ -3,6 +3,7 @@
     [mpirun -n 4] python benchmarks/iterations.py [--auto] [--unknowns 10000 100000 1000000]
 
 The load is uniform. All meshes but gmsh's are grids with moved vertices and random diagonals.
+The graded mesh is the L-shape's image under r -> r^2, which also stretches its cells 2 : 1.
 """
 
 import argparse

@@ -4,6 +4,11 @@
 
 The peers need the extra "peers". Every method runs in a process of its own, on one core, and is
 timed once its forms have been compiled. Plots go to out_benchmarks/.
+
+The smooth and point cases of methods.py use parallel diagonals, the quadratic Specht triangle's
+worst mesh. Their times are interpolated between meshes, and ">" gives the last time of a method
+that stopped short. A duel gives each of two methods the coarsest mesh of a kind that reaches the
+error, and takes the median of rounds in which they run in turn. The scaling uses the smooth case.
 """
 
 import argparse
