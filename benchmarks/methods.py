@@ -184,7 +184,7 @@ METHODS = {
     "Argyris": partial(plate_element, "Argyris", 5),
     "Argyris, degree 6": partial(plate_element, "Argyris", 6, parameters={"degree": 6}),
     **{f"interior penalty, degree {k}": partial(interior_penalty, k) for k in (2, 3, 4)},
-    **{f"NGSolve HHJ, degree {k}": partial(hellan_herrmann_johnson, k) for k in (3, 4, 6)},
+    **{f"NGSolve HHJ, degree {k}": partial(hellan_herrmann_johnson, k) for k in (3, 4, 6, 8)},
     "scikit-fem Morley": partial(scikit_fem, "Morley", 2),
     "scikit-fem Argyris": partial(scikit_fem, "Argyris", 5),
 }

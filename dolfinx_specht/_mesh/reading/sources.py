@@ -1,12 +1,11 @@
 """What gmsh, meshio and DOLFINx find in a file, in one form. Nothing here is collective."""
 
 import importlib
-import mmap
 import re
-import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import StringIO
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
@@ -18,6 +17,9 @@ import numpy as np
 from dolfinx import io, mesh
 
 from ..cells import cell_nodes, geometry_element
+from .abaqus import AbaqusDeck
+from .nastran import plain_nastran
+from .text import Unsupported, plain_msh
 
 _TRIANGLE = [(0, 0), (1, 0), (0, 1), (0.5, 0), (0.5, 0.5), (0, 0.5)]
 _SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1), (0.5, 0), (1, 0.5), (0.5, 1), (0, 0.5), (0.5, 0.5)]
@@ -79,11 +81,9 @@ def read_source(source: Any) -> Source:
         raise ValueError(f"The file {path.name!r} is empty. Export the mesh again.")
     try:
         return readers[path.suffix.lower()](path)
-    except ImportError:
+    except (ImportError, Unsupported):
         raise
     except Exception as error:  # the parsers raise all kinds
-        if str(error) == _VOLUMES:
-            raise
         raise ValueError(
             f"Cannot read {path.name!r}: {str(error) or type(error).__name__}. The file may be "
             "truncated or damaged; export it again."
@@ -91,29 +91,25 @@ def read_source(source: Any) -> Source:
 
 
 def _msh(path: Path) -> Source:
+    content = plain_msh(path)
     # gmsh would run a file without this header as a script.
-    _require(path, rb"\A(\xef\xbb\xbf)?\s*\$MeshFormat", "it does not start with $MeshFormat")
-    _require(path, rb"\$EndElements", "its list of elements does not end")
-    with _opened_in_gmsh(path, ".msh") as model:
+    if not content.startswith(b"$MeshFormat"):
+        raise ValueError("it does not start with $MeshFormat")
+    if b"$EndElements" not in content:
+        raise ValueError("its list of elements does not end")
+    with _opened_in_gmsh(content, ".msh") as model:
         return _from_model(model)
 
 
 def _nastran(path: Path) -> Source:
-    _require(path, rb"(?i)\nENDDATA", "it has no line ENDDATA")
-    with _opened_in_gmsh(path, ".bdf") as model:
+    with _opened_in_gmsh(plain_nastran(path), ".bdf") as model:
         for dim, tag in [*model.getEntities(1), *model.getEntities(2)]:  # the property numbers
             model.addPhysicalGroup(dim, [tag], tag)
         return _from_model(model)
 
 
-def _require(path: Path, pattern: bytes, otherwise: str) -> None:
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-        if re.search(pattern, content) is None:
-            raise ValueError(otherwise)
-
-
 @contextmanager
-def _opened_in_gmsh(path: Path, suffix: str) -> Iterator[Any]:
+def _opened_in_gmsh(content: bytes, suffix: str) -> Iterator[Any]:
     """A model of its own, after which gmsh is as it was."""
     gmsh = _library("gmsh")
     is_ours = not gmsh.isInitialized()
@@ -126,13 +122,9 @@ def _opened_in_gmsh(path: Path, suffix: str) -> Iterator[Any]:
     try:
         for name, value in names.items():
             gmsh.option.setNumber(name, value)
-        # A copy, since gmsh also runs any script whose name is the file's and .opt.
+        # Alone in a folder, since gmsh also runs any script whose name is the file's and .opt.
         with tempfile.TemporaryDirectory() as folder:
-            with path.open("rb") as file, (copy := Path(folder, f"mesh{suffix}")).open("wb") as out:
-                file.seek(re.match(rb"(\xef\xbb\xbf)?[\r\n]*", file.read(256)).end())  # type: ignore[union-attr]
-                if suffix == ".msh":
-                    file.seek(file.tell() + file.read(256).index(b"$MeshFormat"))
-                shutil.copyfileobj(file, out)
+            (copy := Path(folder, f"mesh{suffix}")).write_bytes(content)
             gmsh.merge(str(copy))
         yield gmsh.model
     finally:
@@ -157,7 +149,7 @@ def _from_model(model: Any) -> Source:
         of_entity[dim, entity] = []
         for kind in model.mesh.getElementTypes(dim, entity):
             if dim == 3:
-                raise ValueError(_VOLUMES)
+                raise Unsupported(_VOLUMES)
             _, _, _, width, places, corners = model.mesh.getElementProperties(kind)
             nodes = model.mesh.getElementsByType(kind, entity)[1].reshape(-1, width)
             nodes = order[np.searchsorted(ascending, nodes if dim == 2 else nodes[:, : dim + 1])]
@@ -174,14 +166,12 @@ def _from_model(model: Any) -> Source:
 
 def _abaqus(path: Path) -> Source:
     reader = _library("meshio.abaqus._abaqus")
-    # Names and comments may be in any code page.
     from unittest.mock import patch  # slow to import
 
-    with (
-        patch.dict(reader.abaqus_to_meshio_type, _ABAQUS),
-        path.open(encoding="utf-8-sig", errors="replace") as file,
-    ):
-        found = reader.read(file)
+    deck = AbaqusDeck(path)
+    with patch.dict(reader.abaqus_to_meshio_type, _ABAQUS):
+        found = reader.read_buffer(StringIO(deck.text))
+    found.cell_sets = deck.sets(found)
     for block in (block for block in found.cells if block.type == "line3"):
         block.data = block.data[:, [0, 2, 1]]  # Abaqus has the middle node in the middle
     source = _from_meshio(found)
@@ -200,7 +190,7 @@ def _xdmf(path: Path) -> Source:
     with io.XDMFFile(MPI.COMM_SELF, path, "r") as file:
         msh = file.read_mesh(name=grids[0].attrib["Name"])
         if msh.topology.dim == 3:
-            raise ValueError(_VOLUMES)
+            raise Unsupported(_VOLUMES)
         msh.topology.create_connectivity(1, 2)
         msh.topology.create_connectivity(0, 2)
         names = [g.attrib["Name"] for g in grids[1:] if g.find("Topology") is not None]
@@ -222,7 +212,7 @@ def _from_meshio(found: Any) -> Source:
     blocks = []
     for block in found.cells:
         if block.dim == 3:
-            raise ValueError(_VOLUMES)
+            raise Unsupported(_VOLUMES)
         if block.dim == 2 and block.type not in _MESHIO:
             raise ValueError(f"it has cells of the type {block.type}")
         places = (_TRIANGLE if "triangle" in block.type else _SQUARE)[: _MESHIO.get(block.type, 0)]
