@@ -212,9 +212,12 @@ class PlateProblem:
         """Add the solution for the residual to w, and return its size relative to w."""
         system = self._system
         x, b = system.A.createVecs()
-        if any_rank(system.comm, w):
-            load = load - system.action(w) - system.reduction.spring_forces(w)
+        # Restricted apart, so that what goes into the supports leaves the same round-off each time.
         b.array[:] = system.reduction.restrict(load)
+        if any_rank(system.comm, w):
+            b.array -= system.reduction.restrict(
+                system.action(w) + system.reduction.spring_forces(w)
+            )
         solve(b, x)
         w += system.reduction.expand(x.array)
         change = x.norm()

@@ -22,6 +22,7 @@ from helpers import (
     uneven_mesh,
     uneven_square,
 )
+from plates import add_ellipse, curved_mesh
 
 import basix.ufl
 import dolfinx_specht as specht
@@ -325,3 +326,15 @@ def test_bad_arguments(V, quadratic_space):
     ]:
         with pytest.raises((ValueError, TypeError), match=message):
             PlateProblem(*arguments, **options)
+
+
+@pytest.mark.parametrize("solver", ["direct", "multigrid"])
+def test_load_that_goes_wholly_into_curved_supports(solver):
+    """A heated clamped disc stays flat, so its solution is round-off alone."""
+    V = quadratic(curved_mesh(add_ellipse, 0.15))
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    a, L = specht.bending_form(u, v), specht.curvature_load(v, 1.0)
+    w = specht.PlateProblem(a, L, bcs=[specht.clamped(V)], solver=solver).solve()
+    M = specht.moments(w, initial_curvature=1.0)
+    assert np.abs(specht.evaluate(w, [(0, 0)])) < 1e-10
+    assert_close(np.abs(specht.evaluate(M, [(0.3, 0.4)])[0]), 1.3 * np.eye(2), 1e-8)
