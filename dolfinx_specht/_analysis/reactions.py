@@ -28,6 +28,7 @@ from .._supports.support import Bearing, Joint, Support
 from .walls import Wall, wall_of
 
 _LARGEST_IMBALANCE = 1e-5
+_NOISE = 1e-11  # in a solution, relative to each DOF
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,11 +190,19 @@ def _check_balance(
     if np.abs(left).max() <= _LARGEST_IMBALANCE * size.max():
         return
     # Where the supports carry nothing, the residual is all round-off. The load then sets the scale.
-    zeros = {f: fem.Function(V, dtype=dtype) for f in F.coefficients() if f.function_space == V}
-    unloaded = ufl.replace(F, zeros)
+    others = {f: fem.Function(V, dtype=dtype) for f in F.coefficients() if f.function_space == V}
+    unloaded = ufl.replace(F, others)
     load = _assembled(unloaded, dtype)[: len(work)]
-    size = sum_over_ranks(comm, np.abs(load) @ np.abs(motions) * units)
-    if not np.abs(left).max() <= _LARGEST_IMBALANCE * size.max():
+    bound = _LARGEST_IMBALANCE * sum_over_ranks(comm, np.abs(load) @ np.abs(motions) * units).max()
+    if bound == 0:  # a settlement may only tilt the plate, so the solution's noise sets it
+        for f, noise in others.items():
+            noise.x.array[:] = f.x.array * np.random.default_rng(0).normal(
+                0, _NOISE, len(f.x.array)
+            )
+            noise.x.scatter_forward()
+        forces = _assembled(unloaded, dtype)[: len(work)] * motions[:, 0]
+        bound = comm.allreduce(np.vdot(forces, forces).real) ** 0.5
+    if not np.abs(left).max() <= bound:
         raise ValueError(
             "The residual is not zero away from these supports. Solve the problem first, pass all "
             "its supports, and give each weak_support its strong condition."

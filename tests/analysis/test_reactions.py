@@ -98,6 +98,19 @@ def test_deflection_in_a_mixed_space(msh):
     assert_close(total(found), [-3, -1.5, -1.5])
 
 
+@pytest.mark.parametrize("solver", ["direct", "multigrid"])
+def test_settlement_that_only_tilts_the_plate(quadratic_space, solver):
+    V, posts = quadratic_space, [(0, 0), (1, 0), (0, 1)]
+    a, L = uniform(V)[0], fem.Constant(V.mesh, 0.0) * ufl.TestFunction(V) * ufl.dx
+    bcs = [specht.pinned(V, posts, values=[0.1, 0.3, 0.2])]
+    w = specht.PlateProblem(a, L, bcs=bcs, solver=solver).solve()
+    assert np.abs(specht.reactions(ufl.action(a, w) - L, bcs)[0].forces).max() < 1e-8
+    # A fourth post twists it, and may not be left out.
+    w = specht.PlateProblem(a, L, bcs=[*bcs, specht.pinned(V, [(1, 1)])], solver=solver).solve()
+    with pytest.raises(ValueError, match="not zero away from these supports"):
+        specht.reactions(ufl.action(a, w) - L, bcs)
+
+
 def test_refusals(quadratic_space):
     V = quadratic_space
     (a, L), bcs = uniform(V), [specht.clamped(V, side(V.mesh, 0, at)) for at in (0, 1)]
