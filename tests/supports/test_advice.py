@@ -66,18 +66,24 @@ def test_obstacle_bounds_the_deflections_alone():
         specht.locate_dofs(V),
     )
     lower.x.array[values] = obstacle.x.array[values]
-    w.interpolate(obstacle)
+    w.interpolate(2 - r2)  # on the obstacle, round-off would choose the first active set
+    options = {
+        "snes_type": "vinewtonrsls",
+        "snes_linesearch_type": "basic",
+        "snes_error_if_not_converged": True,
+    }
     problem = NonlinearProblem(
         specht.bending_form(w, v, nu=0),
         w,
         bcs=[specht.clamped(V, value=exact)],
         petsc_options_prefix="vi_",
-        petsc_options=DIRECT | {"snes_type": "vinewtonrsls", "snes_max_it": 30},
+        petsc_options=DIRECT | options,
     )
     problem.solver.setVariableBounds(lower.x.petsc_vec, upper.x.petsc_vec)
     problem.solve()
     assert specht.error_norms(w, exact).H2 < 0.03
     problem.solver.setVariableBounds(obstacle.x.petsc_vec, upper.x.petsc_vec)
+    problem.solver.setTolerances(atol=np.inf)  # only the warning matters
     with pytest.warns(UserWarning, match="locate_dofs"):
         problem.solve()
 
