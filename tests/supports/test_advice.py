@@ -70,6 +70,7 @@ def test_obstacle_bounds_the_deflections_alone():
     options = {
         "snes_type": "vinewtonrsls",
         "snes_linesearch_type": "basic",
+        "snes_max_it": 30,
         "snes_error_if_not_converged": True,
     }
     problem = NonlinearProblem(
