@@ -82,7 +82,7 @@ def measure(name, n, with_scikit_fem):
         A.destroy()
 
     def square(n):
-        return mesh.create_unit_square(MPI.COMM_SELF, n, n, mesh.to_type(element.cell.cellname))
+        return mesh.create_unit_square(MPI.COMM_SELF, n, n, mesh.to_type(element.cell_type.name))
 
     warnings.filterwarnings("ignore", "With the .* triangle")
     element = specht.element(name)

@@ -47,7 +47,7 @@ meshes = {
 
 
 def meshes_for(name, element):
-    return meshes["distorted" if "Sander" in name else element.cell.cellname]
+    return meshes["distorted" if "Sander" in name else element.cell_type.name]
 
 
 # -

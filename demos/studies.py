@@ -11,6 +11,7 @@ from matplotlib.ticker import NullFormatter
 from matplotlib.tri import Triangulation
 
 import basix.ufl
+import dolfinx
 import dolfinx_specht as specht
 import ufl
 from dolfinx import mesh
@@ -35,7 +36,8 @@ def unstructured_squares(divisions):
         cells = Triangulation(*points.T).triangles
         share = slice(None if comm.rank == 0 else 0)
         domain = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)))
-        with_ghosts = mesh.create_cell_partitioner(mesh.GhostMode.shared_facet, 2)
+        cells_at_facet = [] if dolfinx.__version__.startswith("0.10") else [2]
+        with_ghosts = mesh.create_cell_partitioner(mesh.GhostMode.shared_facet, *cells_at_facet)
         yield 1 / n, mesh.create_mesh(comm, cells[share], domain, points[share], with_ghosts)
 
 

@@ -3,12 +3,11 @@
 Importing the package teaches DOLFINx to compile, interpolate and evaluate on these elements.
 """
 
-from ._requirements import require_dolfinx as _require_dolfinx
-
-_require_dolfinx()
-
 import sys as _sys
 
+from . import _versions  # noqa: F401  (first, since it says so if DOLFINx is missing)
+
+# isort: split
 from . import _analysis, _hooks
 from ._analysis.design import envelope, wood_armer
 from ._analysis.estimator import error_indicators
@@ -37,12 +36,11 @@ from ._mesh.reading.reader import read_mesh
 from ._mesh.refinement import refine
 from ._output.plotting import plot
 from ._output.vtk import write_vtk
-from ._supports import stock as _stock
 from ._supports.joints import hinge, periodic
 from ._supports.strong import clamped, guided, pinned, simply_supported
 from ._supports.weak import weak_support
 
-_hooks.install(_stock)
+_hooks.install()
 # Pickled results may name these modules.
 _sys.modules[f"{__name__}._norms"] = _analysis.norms
 _sys.modules[f"{__name__}._reactions"] = _analysis.reactions

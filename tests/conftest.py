@@ -1,5 +1,3 @@
-import gc
-
 from mpi4py import MPI
 
 import pytest
@@ -35,20 +33,6 @@ def pytest_collection_modifyitems(config, items):
         (dropped if is_dropped else kept).append(item)
     config.hook.pytest_deselected(items=dropped)
     items[:] = kept
-
-
-@pytest.fixture(autouse=True)
-def collect_garbage_together():
-    """PETSc objects must be destroyed on all ranks at the same point."""
-    gc.disable()
-    yield
-    gc.collect(0)
-    MPI.COMM_WORLD.barrier()
-
-
-@pytest.fixture
-def shared_path(tmp_path):
-    return MPI.COMM_WORLD.bcast(tmp_path)
 
 
 @pytest.fixture(scope="session")

@@ -13,6 +13,7 @@ import dolfinx_specht as specht
 import ufl
 from dolfinx import fem, graph, la, mesh
 from dolfinx.fem.petsc import LinearProblem
+from dolfinx_specht._mesh.cells import cell_nodes
 
 COMM = MPI.COMM_WORLD
 DIRECT = {
@@ -103,7 +104,7 @@ def uneven_mesh(cell, n, **options):
     # With so few widths, random ones would make the rates scatter.
     shifts = [
         0.2 * np.cos(2.4 * np.arange(1, n) + axis)
-        for axis in range(ufl.Cell(cell).topological_dimension)
+        for axis in range(len(basix.topology(basix.CellType[cell])) - 1)
     ]
     coordinates = [np.r_[0, np.arange(1, n) + shift, n] / n for shift in shifts]
     return make_mesh(*box_grid(coordinates), cell=cell, **options)
@@ -226,7 +227,7 @@ def random_function(V, seed=0, dtype=None):
 
 
 def cell_vertices(msh):
-    return msh.geometry.x[msh.geometry.dofmaps[0], : msh.topology.dim].astype(np.float64)
+    return msh.geometry.x[cell_nodes(msh), : msh.topology.dim].astype(np.float64)
 
 
 def lagrange_copy(f, case):

@@ -25,6 +25,7 @@ from .._supports.masks import checked_conditions
 from .._supports.parts import Parts
 from .._supports.shares import along_arcs, split_forces
 from .._supports.support import Bearing, Joint, Support
+from .._versions import condition_space
 from .walls import Wall, wall_of
 
 _LARGEST_IMBALANCE = 1e-5
@@ -83,7 +84,7 @@ def reactions(
         raise ValueError("reactions needs a space with exactly one scalar dolfinx_specht part.")
     with errors_shared(comm):
         bcs = checked_conditions(V, bcs)
-        if not all(components[0]._cpp_object.contains(bc.function_space) for bc in bcs):
+        if not all(components[0]._cpp_object.contains(condition_space(bc)) for bc in bcs):
             raise ValueError("Pass only the supports of the deflection.")
 
     plain = ufl.Form([i for i in F.integrals() if WEAK not in i.metadata()])

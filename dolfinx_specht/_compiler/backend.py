@@ -8,8 +8,7 @@ from math import prod
 from types import SimpleNamespace
 from typing import Any
 
-from ffcx.codegeneration import C
-
+from .._versions import c_generator
 from . import tables
 from .parent_kernel import filler, parent_kernel_body
 from .triangle_tables import curved_test
@@ -44,7 +43,7 @@ def _integral(ir: Any, domain: Any, options: dict[str, Any]) -> Code:
     # Without an integrand, FFCx gives the UFCx structure around an empty kernel.
     no_tables: dict[Any, dict] = {domain: {}}
     empty = ir.expression._replace(integrand={}, unique_tables=no_tables)
-    header, stock = C.integral.generator(ir._replace(expression=empty), domain, options)
+    header, stock = c_generator("integral")(ir._replace(expression=empty), domain, options)
     return header, parent + _replace_kernel(stock, name, f"empty_{name}", body, scalar_type)
 
 
@@ -56,7 +55,7 @@ def _expression(ir: Any, options: dict[str, Any]) -> Code:
         options["specht_arguments"] if ir.expression.tensor_shape else (),
         copies=len(rule.points) * prod(ir.expression.shape),
     )
-    header, stock = C.expression.generator(ir, options)
+    header, stock = c_generator("expression")(ir, options)
     if options["specht_fills"]:
         start = stock.index("{", stock.index(f"void tabulate_tensor_{name}(")) + 1
         stock = stock[:start] + filler(ir.expression, (cell, rule), options)(stock[start:])
@@ -64,7 +63,7 @@ def _expression(ir: Any, options: dict[str, Any]) -> Code:
 
 
 def _form(ir: Any, options: dict[str, Any]) -> Code:
-    header, code = C.form.generator(
+    header, code = c_generator("form")(
         ir._replace(rank=1) if options["specht_diagonal"] else ir, options
     )
     if not options["specht_straight"]:
@@ -81,7 +80,7 @@ def _form(ir: Any, options: dict[str, Any]) -> Code:
 
 
 def _file(options: dict[str, Any]) -> tuple[Code, Code]:
-    (header, start), end = C.file.generator(options)
+    (header, start), end = c_generator("file")(options)
     helpers = tables.helpers(options) if options["specht_fills"] else ""
     return (header, start + _ALLOW_UNUSED + helpers), end
 
@@ -98,7 +97,7 @@ def _replace_kernel(stock: str, name: str, renamed: str, body: str, scalar_type:
     """Rename the kernel in FFCx's code, and give its name to a function with the given body."""
     kernel = f"tabulate_tensor_{name}"
     if stock.count(f"void {kernel}(") != 1:
-        raise RuntimeError("FFCx generated code of an unknown shape. Use FFCx 0.11.")
+        raise RuntimeError("FFCx generated code of an unknown shape. Use a released FFCx.")
     head = signature(kernel, scalar_type)
     stock = stock.replace(f"void {kernel}(", f"static inline void {renamed}(")
     return f"{head};\n{stock}\n{head}\n{{\n{body}\n}}\n"
@@ -107,4 +106,4 @@ def _replace_kernel(stock: str, name: str, renamed: str, body: str, scalar_type:
 integral = SimpleNamespace(generator=_integral)
 expression = SimpleNamespace(generator=_expression)
 form = SimpleNamespace(generator=_form)
-file = SimpleNamespace(generator=_file, suffixes=C.file.suffixes)
+file = SimpleNamespace(generator=_file, suffixes=(".h", ".c"))

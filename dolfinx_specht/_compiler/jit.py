@@ -102,7 +102,7 @@ def prepare_expression(
 
 def _backend_options(arguments: Any, source: Any, given: dict[str, Any] | None) -> dict[str, Any]:
     options = ffcx.get_options(given)
-    if options["language"] != "C":
+    if options.get("language", "C") != "C":
         raise NotImplementedError(
             f"dolfinx_specht generates C only. Remove the option language={options['language']!r}."
         )

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ffcx.codegeneration.backend import FFCXBackend
-from ffcx.codegeneration.C import Formatter
 from ffcx.codegeneration.integral_generator import IntegralGenerator
 
 from .._elements.ufl_elements import ParentElement
+from .._versions import c_formatter, cell_name
 from .quadrilateral_tables import QuadrilateralFiller
 from .tables import Filler
 from .triangle_tables import TriangleFiller
@@ -35,7 +35,7 @@ def parent_kernel_body(ir: Any, domain: Any, options: dict[str, Any], fills: boo
 
 def filler(ir: Any, key: tuple[Any, Any], options: dict[str, Any]) -> Filler:
     """What replaces the static tables in the code of one quadrature rule."""
-    is_triangle = options["specht_geometry"].cell.cellname == "triangle"
+    is_triangle = cell_name(options["specht_geometry"].cell) == "triangle"
     return (TriangleFiller if is_triangle else QuadrilateralFiller)(ir, key, options)
 
 
@@ -56,7 +56,7 @@ def _rule_body(ir: Any, cell: Any, rule: Any, options: dict[str, Any], fills: bo
     remaining = {(cell, rule): integrand | {"block_contributions": varying}}
     ir = ir._replace(expression=ir.expression._replace(integrand=remaining))
     generator = IntegralGenerator(ir, FFCXBackend(ir, options))
-    as_c = Formatter(options["scalar_type"])
+    as_c = c_formatter(options["scalar_type"])
     code = [as_c(generator.generate(cell))]
     if fills:
         return filler(ir.expression, (cell, rule), options)(code[0])

@@ -13,6 +13,7 @@ from .._elements.orders import derivatives_in, may_bend
 from .._elements.parts import cell_kinds, plate_elements
 from .._elements.quadrature import Regularity, cell_rule
 from .._elements.spaces import Space
+from .._versions import cell_name
 from .._warning import warn
 
 _NO_FIXED_POINTS = "Its points must follow each cell's diagonals: put the data in a DG space."
@@ -70,7 +71,8 @@ def warn_of_poor_rules(form: ufl.Form) -> None:
 
 
 def _chosen_rule(integral: ufl.Integral) -> tuple[np.ndarray, np.ndarray] | None:
-    metadata, cell = integral.metadata(), basix.CellType[integral.ufl_domain().ufl_cell().cellname]
+    metadata = integral.metadata()
+    cell = basix.CellType[cell_name(integral.ufl_domain().ufl_cell())]
     for element in extract_elements(integral):
         if element.has_custom_quadrature:
             return element.custom_quadrature()

@@ -12,6 +12,7 @@ from ufl.corealg.multifunction import MultiFunction
 
 from .._elements.composite import has_plate, with_parents
 from .._elements.parts import cell_kinds
+from .._versions import cell_name, on_other_domains
 from .affine import AffineMesh
 
 
@@ -45,10 +46,8 @@ class _Swap(MultiFunction):
         domain = self._domains.get(ufl.domain.extract_unique_domain(o))
         if domain is None:
             return o
-        if (
-            isinstance(o, nodes.CellDiameter | nodes.Circumradius)
-            and not domain.ufl_cell().is_simplex
-        ):
+        is_simplex = cell_name(domain.ufl_cell()) in ("interval", "triangle")
+        if isinstance(o, nodes.CellDiameter | nodes.Circumradius) and not is_simplex:
             # With a constant Jacobian, UFL would use its formulas for a simplex.
             return map_integrand_dags(self, apply_geometry_lowering(o))
         return type(o)(domain)
@@ -83,14 +82,5 @@ def swap_to_parents(ufl_object: Any, affine: Iterable[ufl.Mesh]) -> Any:
     domains = {d: AffineMesh(d) for d in affine if not d.is_piecewise_linear_simplex_domain()}
     swapped = map_integrand_dags(_Swap(domains), ufl_object)
     if isinstance(swapped, ufl.Form):
-        return ufl.Form([_on_domains(integral, domains) for integral in swapped.integrals()])
+        return ufl.Form([on_other_domains(integral, domains) for integral in swapped.integrals()])
     return swapped
-
-
-def _on_domains(integral: ufl.Integral, domains: dict[ufl.Mesh, Any]) -> ufl.Integral:
-    others = {
-        domains.get(d, d): kind for d, kind in integral.extra_domain_integral_type_map().items()
-    }
-    return integral.reconstruct(
-        domain=domains.get(integral.ufl_domain()), extra_domain_integral_type_map=others
-    )

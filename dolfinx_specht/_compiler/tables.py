@@ -20,13 +20,15 @@ from ffcx.ir.elementtables import get_modified_terminal_element
 from ffcx.ir.representationutils import map_integral_points
 
 from .._elements.jet_elements import Derivative
+from .._versions import cell_name
 
 _ACCESS = r"\[(0|quadrature_permutation\[\d\])\]\[(0|entity_local_index\[\d\])\]"
 
 
 def helpers(options: dict[str, Any]) -> str:
     """The C functions that the fillers call."""
-    source = Path(__file__).with_name(f"{options['specht_geometry'].cell.cellname}.h").read_text()
+    cell = cell_name(options["specht_geometry"].cell)
+    source = Path(__file__).with_name(f"{cell}.h").read_text()
     return f"#include <string.h>\n#define SPECHT_REAL {_real(options)}\n{source}"
 
 
@@ -54,6 +56,7 @@ class Filler(ABC):
     def __init__(self, ir: Any, key: tuple[Any, Any], options: dict[str, Any]):
         self._ir, self._rule, self._real = ir, key[1], _real(options)
         self._cell, self.geometry = options["specht_geometry"].cell, _in_double(options)
+        self._num_edges = len(self._cell.sub_entities(1))
         # For each rule that moves, whether its weights are those of an integral.
         self._scales = dict(options["specht_moving_rules"]).get(rule_digest(self._rule.points))
         self.count, self.moves = len(self._rule.points), self._scales is not None
@@ -110,7 +113,7 @@ class Filler(ABC):
         if kind == "cell":
             return points[np.newaxis]
         variants = [points, 1 - points] if kind == "facet" else [points]
-        kind, entities = "exterior_facet" if kind == "facet" else kind, range(self._cell.num_facets)
+        kind, entities = "exterior_facet" if kind == "facet" else kind, range(self._num_edges)
         return np.array(
             [map_integral_points(p, kind, self._cell, i) for p in variants for i in entities]
         )
@@ -124,7 +127,7 @@ class Filler(ABC):
         """Prepare the cell for which a table is read, and tell which of a facet's two it is."""
         side, choice = (
             int(entity.endswith("[1]")),
-            f"({self._cell.num_facets} * {permutation} + {entity})",
+            f"({self._num_edges} * {permutation} + {entity})",
         )
         self.define(f"side{side}", partial(self.prepare, side, choice))
         return side

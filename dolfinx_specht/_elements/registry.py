@@ -12,6 +12,7 @@ import numpy.typing as npt
 import basix.ufl
 import ufl
 
+from .._versions import cell_name
 from .definition import Definition
 from .families import argyris, boxes, classical, hsieh_clough_tocher, rational, shih_gao, specht
 from .families.fraeijs_de_veubeke_sander import (
@@ -129,4 +130,4 @@ def _spelled_out(family: str) -> str:
 
 def _cell_name(cell: Any) -> str:
     """The name of a cell given as a string or as a UFL, Basix or DOLFINx cell type."""
-    return cell.cellname if isinstance(cell, ufl.Cell) else getattr(cell, "name", cell)
+    return cell_name(cell) if isinstance(cell, ufl.Cell) else getattr(cell, "name", cell)

@@ -28,6 +28,7 @@ from .._compiler.swap import plate_cells, swap_to_parents
 from .._elements.jet_elements import Derivative
 from .._mesh.cells import Cells
 from .._mesh.checks import check_boxes
+from .._versions import cell_name
 from .coefficients import Coefficient, physical_values, reference_values
 from .operators import OPERATORS
 
@@ -66,7 +67,7 @@ class Evaluator:
         kinds = plate_cells(expr)
         if kinds >= {"box", "quadrilateral"}:
             raise ValueError("Evaluate the functions on these two kinds of quadrilateral apart.")
-        shapes = {domain.ufl_cell().cellname for domain in domains}
+        shapes = {cell_name(domain.ufl_cell()) for domain in domains}
         self._needs_boxes = "box" in kinds or "hexahedron" in shapes
         self._is_curved = any(map(is_curved, domains)) or (
             "quadrilateral" in shapes and "box" not in kinds

@@ -9,6 +9,7 @@ import numpy.typing as npt
 import ufl
 from dolfinx import mesh
 
+from .._elements.frame import QUADRILATERAL
 from .._fields.interpolation import is_python_callable
 from .._mesh import clipping
 from .._mesh.cells import Cells, mesh_of, precision
@@ -38,7 +39,7 @@ def patch_load(
         sample = intensity(corners)
     corners = corners[is_new][:: int(np.sign(area(corners)))]
     density, scale = density_for(v, msh, sample), 1.0
-    degree = density.degree * (1 if msh.ufl_cell().is_simplex else 2) + 1
+    degree = _rule_degree(density.degree, msh)
     if not overhang:
         covered = sum(weights.sum() for *_, weights in clipping.polygon_rule(msh, corners, 0))
         covered, rim = msh.comm.allreduce(covered), np.abs(corners - np.roll(corners, 1)).sum()
@@ -71,7 +72,7 @@ def line_load(v: Any, points: npt.ArrayLike, force: Any, *, overhang: bool = Fal
             raise ValueError("A line load needs at least two different points.")
         sample = _of_callable(force)(line) if given is None else given
     density = density_for(v, msh, sample)
-    degree = density.degree * (1 if msh.ufl_cell().is_simplex else 2) + 1
+    degree = _rule_degree(density.degree, msh)
 
     def within(region: Region | None) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         positions, weights = clipping.polyline_rule(msh, line, degree, region)
@@ -125,3 +126,9 @@ def _require_covered(covered: float, whole: float, noise: float, name: str) -> N
             f"{100 * (1 - covered / whole):.3g}% of the {name} lies outside the plate or over a "
             "hole. Move it, or pass overhang=True to drop that part."
         )
+
+
+def _rule_degree(degree: int, msh: mesh.Mesh) -> int:
+    """The total degree of a function of the mesh times a linear intensity."""
+    is_tensor_product = msh.basix_cell() == QUADRILATERAL
+    return degree * (2 if is_tensor_product else 1) + 1

@@ -16,6 +16,7 @@ from dolfinx import mesh
 from .._compiler.affine import vertex_nodes
 from .._elements.frame import AXIS_ENDS, QUADRILATERAL, TRIANGLE, Cell, Frame
 from .._elements.spaces import barycentric, derivative_index, jets_from_table
+from .._versions import geometry_dofmaps
 
 _BATCH = 4096  # cells at a time, which bounds the memory of all intermediate arrays
 _SIX_DIGITS = 2e-5  # of the largest coordinate: the errors of a point and of a line's ends
@@ -73,7 +74,7 @@ def _lagrange(cell: Cell, degree: int, variant: Any, *ordering: int) -> Any:
 def cell_nodes(msh: mesh.Mesh) -> np.ndarray:
     """The geometry's dofmap. DOLFINx copies it at each access, a quadratic cost over batches."""
     if msh.geometry not in _cell_nodes:
-        _cell_nodes[msh.geometry] = msh.geometry.dofmaps[0]
+        _cell_nodes[msh.geometry] = geometry_dofmaps(msh.geometry)[0]
     return _cell_nodes[msh.geometry]
 
 

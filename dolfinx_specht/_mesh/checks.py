@@ -10,13 +10,14 @@ from dolfinx import mesh
 
 from .._elements.frame import QUADRILATERAL, TRIANGLE
 from .._elements.spaces import barycentric
+from .._versions import cell_name, dimensions, geometry_dofmaps
 from .cells import Cells, all_cells, batches
 from .facets import tagged
 from .memory import remembered
 
 NO_GHOSTS = (
     "A dS integral runs between two ranks, and the mesh has no ghost cells. Create it with "
-    "partitioner=dolfinx.mesh.create_cell_partitioner(GhostMode.shared_facet, 2)."
+    "dolfinx.mesh.GhostMode.shared_facet, as dolfinx_specht.read_mesh does."
 )
 _CELL_NAMES = ("interval", "triangle", "quadrilateral", "hexahedron")
 _SKEW = 1e-9  # mesh generators place points less exactly than round-off allows
@@ -24,12 +25,14 @@ _SKEW = 1e-9  # mesh generators place points less exactly than round-off allows
 
 def check_domain(domain: ufl.Mesh) -> None:
     """Raise ValueError unless the cells are of a known type and fill their space."""
-    if (name := domain.ufl_cell().cellname) not in _CELL_NAMES:
+    name = cell_name(domain.ufl_cell())
+    if name not in _CELL_NAMES:
         raise ValueError(
             f"dolfinx_specht needs a mesh of triangles, quadrilaterals or boxes, but the cell type "
             f"is {name}. Mesh the plate's midsurface, as by gmsh.model.mesh.generate(2)."
         )
-    if (gdim := domain.geometric_dimension) != (tdim := domain.topological_dimension):
+    tdim, gdim = dimensions(domain)
+    if gdim != tdim:
         raise ValueError(
             f"dolfinx_specht needs a flat mesh, not a {'surface' if tdim == 2 else 'curve'} in "
             f"{gdim}D. If it is parallel to the first {tdim} axes, create it with gdim={tdim}. "
@@ -46,7 +49,7 @@ def check_domain(domain: ufl.Mesh) -> None:
 
 def check_mesh(msh: mesh.Mesh, kinds: Collection[str] = ()) -> None:
     """Raise ValueError unless this rank's cells are sound, and of the kinds that elements need."""
-    if len(msh.geometry.dofmaps) > 1:
+    if len(geometry_dofmaps(msh.geometry)) > 1:
         raise ValueError(
             "dolfinx_specht needs a mesh of one cell type, not of several. "
             "dolfinx_specht.read_mesh splits a mixed mesh into triangles."

@@ -12,6 +12,7 @@ from dolfinx import cpp, fem, la, mesh
 from .._elements.frame import EDGES, TRIANGLE
 from .._elements.spaces import barycentric
 from .._parallel import any_rank, errors_shared, sum_shared_entries
+from .._versions import create_geometry
 from .cells import Cells, all_cells, cell_nodes, checked_indices, geometry_element, num_owned_cells
 from .checks import check_mesh
 from .facets import entities_of_owned_cells, shared_values
@@ -185,7 +186,7 @@ def _on_topology(
         msh.geometry.x.dtype,
         index_map.local_to_global(np.arange(len(x), dtype=np.int32)),
     )
-    geometry = mesh.create_geometry(
+    geometry = create_geometry(
         index_map,
         np.array(layout, dtype=np.int32),
         fem.coordinate_element(element.basix_element),
@@ -193,9 +194,7 @@ def _on_topology(
         numbers,
     )
     create = cpp.mesh.Mesh_float64 if dtype == np.float64 else cpp.mesh.Mesh_float32
-    result = mesh.Mesh(
-        create(msh.comm, msh.topology._cpp_object, geometry._cpp_object), ufl.Mesh(element)
-    )
+    result = mesh.Mesh(create(msh.comm, msh.topology._cpp_object, geometry), ufl.Mesh(element))
     result.name = msh.name
     return result
 

@@ -10,31 +10,29 @@ from typing import Any
 
 import numpy as np
 
-import basix
 import ufl
-from dolfinx import cpp
 
 from .._analysis.stresses import is_principal
-from .._elements.parts import plate_elements
-from .._elements.quadrature import Regularity
-from .._fields.evaluation import sample_cells
-from .._mesh.cells import Cells, all_cells, mesh_of, num_owned_cells
+from .._mesh.cells import mesh_of
 from .._parallel import errors_shared
-from .vtk_files import write_piece, write_series, write_whole
+from .vtk_files import read_series, write_piece, write_series, write_whole
+from .vtk_samples import vtk_samples
 
 _LONGEST_STEM = 230  # bytes; the rank and the step follow
-_times: dict[Path, list[float]] = {}  # of each series so far, on its rank 0
+_written: set[Path] = set()  # the indices that this process has written
 
 
 def write_vtk(path: str | PathLike, time: float | None = None, /, **fields: Any) -> None:
     """Write fields for ParaView as discontinuous polynomials of the element's degree. Collective.
 
-    So a polynomial element's deflection and moments are written exactly.
+    So a polynomial element's deflection and moments are written exactly. A composite element is
+    written piece by piece, and is exact too.
 
     Args:
         path: A name that ends in ``.pvd``. Its folder is created.
         time: Or the number of a load case. Calls with rising times add to one series, and a call
-            with its first time starts it again.
+            with its first time starts it again. A new run adds to the series that it finds, and
+            replaces the steps from its own first time on.
         **fields: Functions or UFL, or dictionaries or named tuples of them, by name. Each component
             becomes a scalar, such as ``M_xy``, or ``principal_1`` for a principal moment.
     """
@@ -52,33 +50,29 @@ def write_vtk(path: str | PathLike, time: float | None = None, /, **fields: Any)
         stem = re.sub(r"[^\w -]", lambda found: f"%{ord(found[0]):X}%", path.stem)
         if len(os.fsencode(stem)) > _LONGEST_STEM:
             raise ValueError(f"The file's name {path.name!r} is too long. Shorten it.")
-        times = _with_time(_times.get(path.resolve(), []), time) if msh.comm.rank == 0 else None
+        times = _with_time(path, stem, time) if msh.comm.rank == 0 else None
     times = msh.comm.bcast(times)
 
-    variant, cell = basix.LagrangeVariant.equispaced, msh.basix_cell()  # as VTK expects
-    X = basix.create_element(basix.ElementFamily.P, cell, _degree(together), variant).points
-    X = X[np.argsort(cpp.io.perm_vtk(msh.topology.cell_type, len(X)))]
-    owned, real = all_cells(msh)[: num_owned_cells(msh)], msh.geometry.x.dtype
-    values = np.moveaxis(sample_cells(together, msh, owned, X), 2, 0)
+    cell, x, values = vtk_samples(together, msh)
+    values, real = np.moveaxis(values, 2, 0), msh.geometry.x.dtype
     parts = {"_real": np.real, "_imag": np.imag} if np.iscomplexobj(values) else {"": np.real}
     arrays = {
         name + suffix: part(array).astype(real)
         for name, array in zip(scalars, values, strict=True)
         for suffix, part in parts.items()
     }
-    x = Cells(msh, owned).position(X[np.newaxis]).astype(real)
-    x = np.pad(x, [(0, 0), (0, 0), (0, 3 - x.shape[2])])
+    x = np.pad(x.astype(real), [(0, 0), (0, 0), (0, 3 - x.shape[2])])
 
-    steps = {t: f"{stem}_{k:06}.pvtu" for k, t in enumerate(times)}
-    counts = enumerate(msh.comm.allgather(len(owned)))
+    steps = {t: _step_name(stem, k) for k, t in enumerate(times)}
+    counts = enumerate(msh.comm.allgather(len(x)))
     pieces = {rank: f"{stem}_{len(times) - 1:06}_p{rank}.vtu" for rank, n in counts if n > 0}
     with errors_shared(msh.comm):
         if msh.comm.rank in pieces:
-            write_piece(path.with_name(pieces[msh.comm.rank]), cell.name, x, arrays)
+            write_piece(path.with_name(pieces[msh.comm.rank]), cell, x, arrays)
         if msh.comm.rank == 0:
             write_whole(path.with_name(steps[times[-1]]), [*pieces.values()], x, arrays)
             write_series(path, steps)
-            _times[path.resolve()] = [] if time is None else times
+            _written.add(path.resolve())
 
 
 def _scalars(name: str, field: Any) -> Iterator[tuple[str, Any]]:
@@ -94,15 +88,25 @@ def _scalars(name: str, field: Any) -> Iterator[tuple[str, Any]]:
             yield f"{name}_{_suffix(index, shape)}" if index else name, field[index]
 
 
-def _with_time(times: list[float], time: Any) -> list[float]:
+def _step_name(stem: str, number: int) -> str:
+    return f"{stem}_{number:06}.pvtu"
+
+
+def _with_time(path: Path, stem: str, time: Any) -> list[Any]:
+    """The times of a series once this one has joined it."""
     if time is None:
-        return [0.0]
-    if not np.isfinite(time) or (times and time != times[0] and time <= times[-1]):
+        return [None]
+    steps = read_series(path)
+    is_ours = all(name == _step_name(stem, k) for k, name in enumerate(steps.values()))
+    times = list(steps) if is_ours else []
+    is_resumed = path.resolve() not in _written
+    goes_back = bool(times) and time != times[0] and time <= times[-1]
+    if not np.isfinite(time) or (goes_back and not is_resumed):
         raise ValueError(
             f"The times of a series must be finite and rise, unlike {time}. For a load that goes "
             "up and down, pass the number of the step."
         )
-    return [*(times if times and time != times[0] else []), float(time)]
+    return [*(earlier for earlier in times if earlier < time), float(time)]
 
 
 def _check_names(names: list[str]) -> None:
@@ -119,13 +123,3 @@ def _check_names(names: list[str]) -> None:
 
 def _suffix(index: tuple[int, ...], shape: tuple[int, ...]) -> str:
     return "".join("xyz"[i] for i in index) if max(shape) <= 3 else "_".join(map(str, index))
-
-
-def _degree(expr: Any) -> int:
-    """One that holds the functions in an expression, or comes close if they are not polynomial."""
-    degrees = [
-        f.ufl_element().embedded_superdegree for f in ufl.algorithms.extract_coefficients(expr)
-    ]
-    spaces = [plate.definition.space for plate in plate_elements(expr)]
-    degrees += [space.degree + 2 for space in spaces if space.regularity != Regularity.POLYNOMIAL]
-    return max([mesh_of(expr).geometry.cmaps[0].degree, *degrees])

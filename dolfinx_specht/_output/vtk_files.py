@@ -3,7 +3,8 @@
 import zlib
 from base64 import b64encode
 from pathlib import Path
-from xml.etree.ElementTree import Element, ElementTree, SubElement
+from typing import Any
+from xml.etree.ElementTree import Element, ElementTree, ParseError, SubElement
 
 import numpy as np
 
@@ -18,7 +19,7 @@ def write_piece(path: Path, cell: str, x: np.ndarray, fields: dict[str, np.ndarr
         root.set("version", "2.2")
     count, size = x.shape[:2]
     sizes = {"NumberOfPoints": str(count * size), "NumberOfCells": str(count)}
-    piece, offsets, end = SubElement(root[0], "Piece", sizes), {}, 0
+    piece = SubElement(root[0], "Piece", sizes)
     sections = {
         "Points": {"Points": x},
         "Cells": {
@@ -31,12 +32,9 @@ def write_piece(path: Path, cell: str, x: np.ndarray, fields: dict[str, np.ndarr
     for tag, arrays in sections.items():
         section = SubElement(piece, tag)
         for name, array in arrays.items():
-            # Equal arrays, such as M_xy and M_yx, share their data.
-            if (text := _encoded(array)) not in offsets:
-                offsets[text], end = end, end + len(text)
-            place = {"format": "appended", "offset": str(offsets[text])}
-            SubElement(section, "DataArray", _description(name, array) | place)
-    SubElement(root, "AppendedData", encoding="base64").text = "_" + "".join(offsets)
+            # Inline, since ParaView 5.11 with a recent XML parser cannot read appended data.
+            element = SubElement(section, "DataArray", _description(name, array), format="binary")
+            element.text = _encoded(array)
     _write(root, path)
 
 
@@ -54,12 +52,25 @@ def write_whole(
     _write(root, path)
 
 
-def write_series(path: Path, files: dict[float, str]) -> None:
-    """The index of some such lists, by time."""
+def write_series(path: Path, files: dict[Any, str]) -> None:
+    """The index of some such lists, by time. A single one may have None for its time."""
     root = _root("Collection")
     for time, name in files.items():
-        SubElement(root[0], "DataSet", timestep=repr(time), part="0", file=name)
-    _write(root, path)
+        step = {} if time is None else {"timestep": repr(time)}
+        SubElement(root[0], "DataSet", step, part="0", file=name)
+    # A run that is killed now must leave an index from which the next can resume.
+    unfinished = path.with_suffix(".tmp")
+    _write(root, unfinished)
+    unfinished.replace(path)
+
+
+def read_series(path: Path) -> dict[float, str]:
+    """The files of an index by time; none if there is no such index."""
+    try:
+        steps = ElementTree(file=path).findall("Collection/DataSet[@timestep][@file]")
+        return {float(step.attrib["timestep"]): step.attrib["file"] for step in steps}
+    except (FileNotFoundError, ParseError, ValueError):
+        return {}
 
 
 def _root(kind: str, **attributes: str) -> Element:

@@ -25,6 +25,7 @@ from .._supports.constraints import Constraints
 from .._supports.masks import checked_conditions
 from .._supports.parts import Parts
 from .._supports.support import Joint, Support
+from .._versions import condition_space
 from .preallocation import empty_matrix
 from .reduction import Reduction
 
@@ -225,5 +226,7 @@ def _holds_alike(a: fem.DirichletBC, b: fem.DirichletBC) -> bool:
     lines: list[Any] = [bc._line if isinstance(bc, Support) else None for bc in (a, b)]
     first, second = (() if line is None else (*line.line, line.held) for line in lines)
     is_alike = len(first) == len(second) and all(map(np.array_equal, first, second))
-    is_alike = is_alike and list(a.function_space.component()) == list(b.function_space.component())
+    is_alike = is_alike and list(condition_space(a).component()) == list(
+        condition_space(b).component()
+    )
     return is_alike and np.array_equal(a.dof_indices()[0], b.dof_indices()[0])

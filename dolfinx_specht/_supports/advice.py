@@ -18,6 +18,7 @@ from .._mechanics.rigid import component_values, plate_components
 from .._mechanics.rigidity import Rigidity
 from .._mesh.cells import Cells, all_cells, batches
 from .._parallel import any_rank
+from .._versions import condition_space
 from .._warning import warn
 from .masks import fixed_mask
 from .support import Support
@@ -29,7 +30,7 @@ _MOST_TENSION = 1.0  # N h^2 / D, at which Morley's deflection is off by a few p
 def review(a: ufl.Form, V: fem.FunctionSpace, bcs: Sequence[fem.DirichletBC]) -> None:
     """Warn of what in a bilinear form and its conditions the elements cannot do. Collective."""
     by_hand = [bc for bc in bcs if not isinstance(bc, Support)]
-    by_hand = [bc for bc in by_hand if V._cpp_object.contains(bc.function_space)]
+    by_hand = [bc for bc in by_hand if V._cpp_object.contains(condition_space(bc))]
     for part in plate_components(V):
         definition = plate_definition(part)
         if by_hand and definition.order > 1:

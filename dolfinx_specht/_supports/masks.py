@@ -7,6 +7,7 @@ import numpy as np
 from dolfinx import fem
 
 from .._fields.dofs import dof_vector
+from .._versions import condition_space
 
 
 def checked_conditions(V: fem.FunctionSpace, bcs: Any) -> list[fem.DirichletBC]:
@@ -15,7 +16,7 @@ def checked_conditions(V: fem.FunctionSpace, bcs: Any) -> list[fem.DirichletBC]:
     for bc in bcs:
         if not isinstance(bc, fem.DirichletBC):
             raise TypeError(f"bcs must be a list of DirichletBC objects, not {type(bc).__name__}.")
-        if not V._cpp_object.contains(bc.function_space):
+        if not V._cpp_object.contains(condition_space(bc)):
             raise ValueError(
                 "A support belongs to another function space. Create it on the space of the form, "
                 "or on a subspace of that."

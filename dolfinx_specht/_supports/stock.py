@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from typing import Any
-from weakref import WeakSet, WeakValueDictionary
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -10,6 +10,7 @@ import ufl
 from dolfinx import fem
 
 from .._elements.composite import has_plate
+from .._elements.orders import may_bend
 from .._mechanics.densities import require_current
 from .._mesh.guard import Guard
 from .._warning import warn
@@ -20,11 +21,11 @@ from .springs import SEVERE, position
 from .support import Support
 
 # The supports whose stock condition holds no slope along some of their edges, by the identity of
-# their C++ objects, and the meshes on which weak terms may make up for that.
+# their C++ objects. Weak terms can make up for that.
 incomplete: WeakValueDictionary[int, Support] = WeakValueDictionary()
-weakly_held: WeakSet[ufl.Mesh] = WeakSet()
 # Likewise those for which nothing can make up.
 unfit: WeakValueDictionary[int, Support] = WeakValueDictionary()
+_EXEMPT = "specht_is_preconditioner"  # in a UFL form's cache
 
 
 def before_compiling(form: ufl.Form) -> None:
@@ -36,19 +37,47 @@ def before_compiling(form: ufl.Form) -> None:
         term.meet(same)
 
 
-def before_assembling(bcs: Any) -> None:
-    """Raise ValueError if a matrix is about to miss a support, given as a C++ object."""
+def before_assembling(form: ufl.Form | None, bcs: Any) -> None:
+    """Raise ValueError if a matrix is about to miss a support.
+
+    Args:
+        form: The form of the matrix, if that is known.
+        bcs: The conditions, as C++ objects.
+    """
     if any(id(bc) in unfit for bc in bcs):
         raise ValueError(
-            "DOLFINx cannot impose a joint, or a support that takes only compression. Solve with "
-            "PlateProblem."
+            "A DirichletBC cannot impose a joint, or a support that takes only compression. Solve "
+            "with PlateProblem."
         )
-    for support in (incomplete.get(id(bc)) for bc in bcs):
-        if support is not None and support._space.mesh.ufl_domain() not in weakly_held:
+    for support in filter(None, (incomplete.get(id(bc)) for bc in bcs)):
+        if form is not None:
+            support._was_completed = not _needs_slopes(form, support) or _holds(form, support)
+        if not support._was_completed:
             raise ValueError(
                 "A DirichletBC cannot hold the slope across these edges, which are slanted or "
-                "curved. Add weak_support to the form, or solve with PlateProblem."
+                "curved. Add weak_support for them to the form, or solve with PlateProblem."
             )
+
+
+def exempt(forms: Any) -> None:
+    """Let some forms be assembled without weak terms, since they only precondition."""
+    for form in _flat(forms):
+        form._cache[_EXEMPT] = True
+
+
+def _needs_slopes(form: ufl.Form, support: Support) -> bool:
+    """Whether a form is the bending stiffness of a support's space, unlike a mass or a coupling."""
+    if _EXEMPT in form._cache:
+        return False
+    spaces = [argument.ufl_function_space()._cpp_object for argument in form.arguments()]
+    is_on_space = all(space.contains(support._space._cpp_object) for space in spaces)
+    return is_on_space and any(map(may_bend, form.integrals_by_type("cell")))
+
+
+def _holds(form: ufl.Form, support: Support) -> bool:
+    """Whether weak terms hold the slope across all edges on which a support cannot."""
+    held = [term.line.line.edges for term in point_terms(form) if 1 in term.line.held]
+    return bool(np.isin(support._loose_edges, np.concatenate([[], *held])).all())
 
 
 def watch(forms: Any, loads: Any, bcs: Any, snes: Any = None) -> Callable[[], None]:
@@ -56,7 +85,7 @@ def watch(forms: Any, loads: Any, bcs: Any, snes: Any = None) -> Callable[[], No
     bcs = list(bcs or ())
     supports = [bc for bc in bcs if isinstance(bc, Support)]
     blocks = [(a, V) for a, V in _diagonal_blocks(forms) if has_plate(V.ufl_element())]
-    before_assembling([bc._cpp_object for bc in supports if id(bc._cpp_object) in unfit])
+    before_assembling(None, [bc._cpp_object for bc in supports if id(bc._cpp_object) in unfit])
     sorters, guards = [Parts(V, a) for a, V in blocks], [Guard(a, V) for a, V in blocks]
     for (a, V), parts in zip(blocks, sorters, strict=True):
         review(a, V, bcs)
@@ -67,6 +96,8 @@ def watch(forms: Any, loads: Any, bcs: Any, snes: Any = None) -> Callable[[], No
                 _warn_of_bare_corners(part)
 
     def update() -> None:
+        for a, _ in blocks:  # now, since PETSc would hide an error in its callback
+            before_assembling(a, [bc._cpp_object for bc in supports])
         for guard, parts in zip(guards, sorters, strict=True):
             guard.check()
             for part in parts(supports):
@@ -106,5 +137,11 @@ def _flat(forms: Any) -> list[ufl.Form]:
 def _diagonal_blocks(forms: Any) -> Iterator[tuple[ufl.Form, fem.FunctionSpace]]:
     for form in _flat(forms):
         spaces = [argument.ufl_function_space() for argument in form.arguments()]
-        if len(spaces) == 2 and spaces[0] == spaces[1]:
+        # dolfinx_mpc's trial function lives on a copy of the space, with more ghosts.
+        if len(spaces) == 2 and (spaces[0] == spaces[1] or _is_copy(spaces[0], spaces[1], forms)):
             yield form, spaces[0]
+
+
+def _is_copy(test: fem.FunctionSpace, trial: fem.FunctionSpace, forms: Any) -> bool:
+    is_alike = test.mesh is trial.mesh and test.ufl_element() == trial.ufl_element()
+    return is_alike and isinstance(forms, ufl.Form)

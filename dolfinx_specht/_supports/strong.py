@@ -183,7 +183,6 @@ def _facet_support(
         is_fixed = _fixed_at_vertices(definition, facets.local, held, normal_to[:, np.newaxis])
 
     fixed = _marked(collapsed, facets, is_fixed)
-    orders = np.array([len(f.directions) for f in definition.dofs])
     if shares_element_and_mesh(value, collapsed):
         g = value
     else:
@@ -204,16 +203,24 @@ def _facet_support(
     )
     support._remember(facets, is_frozen=g is not value and not is_number)
     if line is not None and 1 in held:
-        is_arc = outline.is_arc[outline.is_on(line.line)].any()
-        is_slanted = np.abs(np.sin(2 * np.angle(outline.chords[outline.is_on(line.line)]))) > 1e-3
-        has_edge_slopes = any(f.directions == SLOPE for f in definition.dofs)
-        if len(held) == 2 and 1 in orders[[f.entity[0] == 0 for f in definition.dofs]]:
-            is_incomplete = is_arc and has_edge_slopes
-        else:
-            is_incomplete = is_arc or (is_slanted.any() and not has_edge_slopes)
-        if is_incomplete:
+        support._loose_edges = _edges_with_free_slope(definition, outline, line)
+        if len(support._loose_edges) > 0:
             stock.incomplete[id(support._cpp_object)] = support
     return support
+
+
+def _edges_with_free_slope(
+    definition: Definition, outline: HeldOutline, line: HeldLine
+) -> np.ndarray:
+    """The global indices of a line's edges across which no Cartesian DOFs can hold the slope."""
+    has_edge_slopes = any(dof.directions == SLOPE for dof in definition.dofs)
+    has_vertex_slopes = any(dof.entity[0] == 0 and dof.directions for dof in definition.dofs)
+    if len(line.held) == 2 and has_vertex_slopes:
+        is_free = outline.is_arc & has_edge_slopes
+    else:
+        is_slanted = np.abs(np.sin(2 * np.angle(outline.chords))) > 1e-3
+        is_free = outline.is_arc | (is_slanted & (not has_edge_slopes))
+    return outline.edges[(is_free & outline.is_on(line.line))[::2]]
 
 
 def _check_dofs(definition: Definition, held: tuple[int, ...]) -> None:

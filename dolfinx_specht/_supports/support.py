@@ -12,6 +12,7 @@ from .._mesh.cells import Cells
 from .._mesh.facets import Facets
 from .._mesh.outline import line_of, refinements
 from .._parallel import any_rank
+from .._versions import condition_arguments
 from .._warning import warn
 from .lines import HeldLine, HeldOutline
 from .springs import position
@@ -30,9 +31,11 @@ class Support(fem.DirichletBC):
     def __init__(
         self, bc: fem.DirichletBC, V: fem.FunctionSpace, g: fem.Function, line: HeldLine | None
     ):
-        super().__init__(bc._cpp_object)
+        super().__init__(*condition_arguments(bc, V, g))
         self._space, self._data, self._line = V, g, line
         self._cells, self._is_frozen = Cells(V.mesh, np.zeros(0, dtype=np.int32)), False
+        # Where only weak terms can hold the slope, and whether the last form had those.
+        self._loose_edges, self._was_completed = np.zeros(0, dtype=np.int64), False
         self._normals: Any = None  # by cell, edge and axis, where the mask relies on a direction
 
     def _remember(self, facets: Facets, *, is_frozen: bool) -> None:

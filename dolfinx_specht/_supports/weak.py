@@ -20,7 +20,7 @@ from .._mesh.cells import mesh_of
 from .._mesh.checks import NO_GHOSTS, check_domain
 from .._mesh.facets import Facets, boundary_facets, tagged
 from .._parallel import errors_shared
-from . import stock, trace_constants
+from . import trace_constants
 from .advice import WEAK
 from .lines import HELD
 from .point_terms import PointTerms, corner_field
@@ -69,8 +69,6 @@ def weak_support(
         M = moments(u, D=D, nu=nu, initial_curvature=initial_curvature)
         terms = _nitsche_terms(M, v, gap, HELD[kind], D, nu, bounds)
     facets = Facets(msh, selection)
-    if 1 in HELD[kind]:
-        stock.weakly_held.add(msh.ufl_domain())
     if msh.topology.dim != 2:
         return _integrated(terms, rule)
 
@@ -106,7 +104,7 @@ def _nitsche_terms(
 
     # Each facet has two consistency terms. With this margin each takes at most one share of the
     # cell's bending energy, and one share remains, so the form stays positive.
-    shares = 2 * msh.ufl_cell().num_facets + 1
+    shares = 2 * len(basix.topology(msh.basix_cell())[-2]) + 1
     per_volume, stretch = _piece_at_facet(v)
     scale = shares * largest_stiffness(D, nu, dim) * per_volume
     terms = ufl.inner(M_u * n, slope_v) + ufl.inner(slope_u, M_v * n)

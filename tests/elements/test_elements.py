@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from numpy.polynomial import legendre
 from physical_basis import GAUSS_POINTS, GAUSS_WEIGHTS, PhysicalBasis, edge
 
+import basix
 import basix.ufl
 import dolfinx_specht as specht
 import ufl
@@ -64,7 +65,7 @@ def sides(vertices):
 def draw_pair(data, case):
     if case.is_general:
         return data.draw(convex_quadrilaterals())
-    dim = ufl.Cell(case.cell).topological_dimension
+    dim = len(basix.topology(basix.CellType[case.cell])) - 1
     return data.draw(triangle_pairs() if case.cell == "triangle" else box_pairs(dim))
 
 

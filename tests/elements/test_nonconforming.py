@@ -101,7 +101,7 @@ def test_trunc_form_refuses_other_elements(V):
 def test_bending_form_warns_for_the_component_that_cannot_converge(family, options, remedy):
     doubtful = specht.element(family, **options)
     sound = specht.element("Adini" if family == "Adini" else "Morley")
-    msh = uneven_mesh(doubtful.cell.cellname, 2)
+    msh = uneven_mesh(doubtful.cell_type.name, 2)
     W = fem.functionspace(msh, basix.ufl.mixed_element([sound, doubtful]))
     u, v = ufl.TrialFunctions(W), ufl.TestFunctions(W)
     with warnings.catch_warnings(action="error"):

@@ -59,12 +59,35 @@ def test_import_alone_works_silently_and_twice():
     ("stand_in", "message"),
     [
         ("None", "could not be imported"),
-        ("types.SimpleNamespace(__version__='0.10.0', __spec__=None)", "found DOLFINx 0.10.0"),
+        ("types.SimpleNamespace(__version__='0.9.0', __spec__=None)", "found DOLFINx 0.9.0"),
         ("types.SimpleNamespace(__version__='0.110', __spec__=None)", "found DOLFINx 0.110"),
     ],
 )
 def test_missing_or_unsupported_dolfinx(stand_in, message):
     result = run(f"import sys, types; sys.modules['dolfinx'] = {stand_in}; import dolfinx_specht")
     last_line = result.stderr.splitlines()[-1]
-    assert last_line.startswith("ImportError: dolfinx_specht needs DOLFINx 0.11")
+    assert last_line.startswith("ImportError: dolfinx_specht needs DOLFINx 0.10 or 0.11")
     assert message in last_line
+
+
+EARLY_IMPORTS = """
+from mpi4py import MPI
+import numpy as np, pytest
+from dolfinx.fem import dirichletbc, functionspace, locate_dofs_geometrical
+from dolfinx.mesh import create_unit_square, refine
+import dolfinx_specht as specht
+from dolfinx_specht._mesh.outline import refinements
+
+msh = create_unit_square(MPI.COMM_SELF, 1, 1)
+msh.topology.create_entities(1)
+assert refinements[refine(msh)[0].ufl_domain()] == 1
+V = functionspace(msh, specht.element("Specht"))
+pytest.raises(NotImplementedError, locate_dofs_geometrical, V, np.isnan).match("clamped")
+pytest.raises(NotImplementedError, dirichletbc, 0.0, np.zeros(1, np.int32), V).match("clamped")
+pytest.raises(ValueError, functionspace, msh, specht.element("Adini")).match("Non-matching")
+"""
+
+
+def test_functions_that_were_imported_before_the_package_are_hooked():
+    result = run(EARLY_IMPORTS)
+    assert result.returncode == 0, result.stderr

@@ -3,12 +3,23 @@
 import zlib
 from base64 import b64decode
 from functools import partial
+from itertools import product
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from catalogue import ELEMENTS
-from helpers import COMM, assert_close, polynomial, uneven_mesh
+from helpers import (
+    COMM,
+    assert_close,
+    distorted_grid,
+    make_mesh,
+    polynomial,
+    random_function,
+    uneven_mesh,
+    uneven_square,
+)
+from plates import add_ellipse, curved_mesh, plate
 
 import dolfinx_specht as specht
 import ufl
@@ -26,10 +37,8 @@ def stored(paths, name):
     """An array from all pieces, decoded as VTK's manual describes it."""
     parts = []
     for piece in map(ElementTree.parse, sorted(paths)):
-        start = 1 + int(piece.find(f".//DataArray[@Name='{name}']").get("offset"))
-        text = piece.find("AppendedData").text[start:]
-        size = int(np.frombuffer(b64decode(text[:44]), "<u8")[3])
-        parts.append(zlib.decompress(b64decode(text[44 : 44 + 4 * -(-size // 3)])))
+        text = piece.find(f".//DataArray[@Name='{name}'][@format='binary']").text
+        parts.append(zlib.decompress(b64decode(text[44:])))
     return np.frombuffer(b"".join(parts))
 
 
@@ -120,6 +129,46 @@ def test_vtk_interpolates_the_same_polynomial(name, shared_path):
     cell.EvaluateLocation(reference(0), [0.13, 0.29, 0.41], x, weights)
     value = sum(weight * values.GetValue(cell.GetPointId(k)) for k, weight in enumerate(weights))
     assert_close(value, polynomial(x, 3, w.function_space.mesh.topology.dim), 1e-9)
+
+
+def test_new_run_resumes_a_series(shared_path, monkeypatch):
+    w, path = cubic("quadratic"), shared_path / "run.pvd"
+    for times, expected in ([0, 1, 2], [0, 1, 2]), ([3, 4], range(5)), ([2.5], [0, 1, 2, 2.5]):
+        monkeypatch.setattr("dolfinx_specht._output.vtk._written", set())
+        for t in times:
+            specht.write_vtk(path, t, t=t + 1e-30 * w)
+        steps = ElementTree.parse(path).findall(".//DataSet")
+        assert [float(step.get("timestep")) for step in steps] == list(expected)
+        for k, t in enumerate(expected):
+            assert np.allclose(stored(shared_path.glob(f"run_{k:06}_*.vtu"), "t"), t)
+        COMM.barrier()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("shape", ["triangle", "curved", "quadrilateral"])
+def test_vtk_has_the_moments_of_each_piece_of_a_composite_element(shape, shared_path):
+    from vtkmodules.vtkCommonCore import reference
+    from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader
+
+    if shape == "quadrilateral":
+        V = plate(make_mesh(*distorted_grid(3), cell=shape), "Fraeijs de Veubeke-Sander")[0]
+    else:
+        V = plate(curved_mesh(add_ellipse, 0.5) if shape == "curved" else uneven_square(3), "HCT")[
+            0
+        ]
+    M, reader = specht.moments(random_function(V))[0, 0], vtkXMLPUnstructuredGridReader()
+    specht.write_vtk(shared_path / "M.pvd", M=M)
+    reader.SetFileName(str(shared_path / "M_000000.pvtu"))
+    reader.Update()
+    grid, points, values = reader.GetOutput(), [], []
+    array = grid.GetPointData().GetArray("M")
+    for index, place in product(range(grid.GetNumberOfCells()), ([0.02, 0.5], [0.6, 0.38])):
+        cell, x = grid.GetCell(index), [0.0] * 3
+        weights = [0.0] * cell.GetNumberOfPoints()
+        cell.EvaluateLocation(reference(0), [*place, 0], x, weights)
+        points.append(x)
+        values.append(sum(c * array.GetValue(cell.GetPointId(k)) for k, c in enumerate(weights)))
+    assert_close(values, specht.evaluate(M, points), 1e-9)
 
 
 def test_contours_and_deformed_shape(shared_path):

@@ -10,7 +10,7 @@ LAYERS = re.findall(r"^\| `(_\w+)", (ROOT / "docs/mapping.md").read_text(), re.M
 
 
 def test_no_import_runs_upwards():
-    order = ["__init__", *LAYERS, "_parallel", "_requirements", "_warning"]
+    order = ["__init__", *LAYERS, "_parallel", "_versions", "_warning"]
     for path in PACKAGE.rglob("*.py"):
         parts = path.relative_to(PACKAGE).with_suffix("").parts
         for node in ast.walk(ast.parse(path.read_text())):

@@ -8,10 +8,11 @@ import numpy as np
 
 import basix.ufl
 import ufl
-from dolfinx import io, mesh
+from dolfinx import graph, io, mesh
 
 from ..._elements.frame import QUADRILATERAL, TRIANGLE, Cell
 from ..._parallel import errors_shared
+from ..._versions import ghosting_partitioner
 from ..._warning import warn
 from ..checks import check_mesh
 from . import surface
@@ -113,7 +114,8 @@ def distributed(comm: MPI.Comm, element: Any, parts: Any) -> tuple[mesh.Mesh, di
     """
     z, cells, labels = parts or (np.zeros(0), np.zeros((0, element.dim // 2)), {})
     x, cells = np.c_[z.real, z.imag].astype(element.dtype), cells.astype(np.int64)
-    partitioner = mesh.create_cell_partitioner(mesh.GhostMode.shared_facet, 2)
+    is_divisible = comm.bcast(len(cells) >= comm.size and _has_neighbours(element, cells))
+    partitioner = ghosting_partitioner(None if is_divisible else _all_on_first_rank)
     msh = mesh.create_mesh(comm, cells, ufl.Mesh(element), x, partitioner)
     with errors_shared(comm):
         check_mesh(msh)
@@ -122,6 +124,19 @@ def distributed(comm: MPI.Comm, element: Any, parts: Any) -> tuple[mesh.Mesh, di
         values = comm.scatter(None if wanted is None else [labels[dim][rows] for rows in wanted])
         tags[FIELDS[dim]] = _meshtags(msh, dim, values.ravel())
     return msh, tags
+
+
+def _has_neighbours(element: Any, cells: np.ndarray) -> bool:
+    """Whether any two cells share an edge."""
+    edges = keys_of_cells(element.cell_type, cells, 1)
+    is_first_shared = np.isin(edges[1:], edges[0]).any()  # usually, which saves the sorting
+    return bool(is_first_shared or len(np.unique(edges)) < edges.size)
+
+
+def _all_on_first_rank(comm: Any, count: int, dual_graph: Any, ghosting: bool) -> Any:
+    """In place of ParMETIS, which fails on one rank where there is nothing to divide."""
+    owners = np.zeros((dual_graph.num_nodes, 1), dtype=np.int32)
+    return graph.adjacencylist(owners)._cpp_object
 
 
 def _prepared(

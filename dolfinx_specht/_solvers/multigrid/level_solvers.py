@@ -6,6 +6,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
+import basix
 from dolfinx import fem
 
 from ..._fields.interpolation import plate_definition
@@ -21,10 +22,8 @@ def entity_blocks(V: fem.FunctionSpace, rows: np.ndarray) -> np.ndarray:
     topology, labels = V.mesh.topology, np.zeros(len(rows) + 1, dtype=np.int64)
     topology.create_connectivity(2, 1)
     cells = all_cells(V.mesh)[:, np.newaxis]
-    entities = [
-        topology.connectivity(2, d).array.reshape(len(cells), V.mesh.ufl_cell().num_vertices)
-        for d in (0, 1)
-    ]
+    corners = len(basix.geometry(V.mesh.basix_cell()))
+    entities = [topology.connectivity(2, d).array.reshape(len(cells), corners) for d in (0, 1)]
     for part in plate_components(V):
         for dofs, dof in zip(part.dofmap.list.T, plate_definition(part).dofs, strict=True):
             dim, index = dof.entity

@@ -29,7 +29,7 @@ elements = {name: case.element() for name, case in ELEMENTS.items()} | {
 
 stored = {}
 for name, element in elements.items():
-    dim = element.cell.topological_dimension
+    dim = len(element.reference_topology) - 1
     is_triangle = element.cell_type.name == "triangle"
     vertices, cells = uneven_grid(2) if is_triangle else box_grid([[0, 0.4, 1]] * dim)
     msh = make_mesh(vertices, cells, cell=element.cell_type.name, dtype=element.dtype)
