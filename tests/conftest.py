@@ -6,6 +6,7 @@ from helpers import quadratic, uneven_square
 from hypothesis import settings
 
 from dolfinx import fem
+from dolfinx_specht._versions import IS_0_10
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=12)
 settings.load_profile("seeded")
@@ -30,6 +31,7 @@ def pytest_collection_modifyitems(config, items):
             seen.add(item.function)
         is_too_long = item.get_closest_marker("long") and not config.getoption("long")
         is_dropped = is_too_long or (is_parallel and item.get_closest_marker("serial"))
+        is_dropped = is_dropped or (IS_0_10 and item.get_closest_marker("since_0_11"))
         (dropped if is_dropped else kept).append(item)
     config.hook.pytest_deselected(items=dropped)
     items[:] = kept

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import scifem
 from helpers import COMM, DIRECT, assert_close, polynomial, rotation, side, uneven_square
-from plates import POLYGONS, at, plate, polygon_mesh, tagged
+from plates import POLYGONS, at, loaded, plate, polygon_mesh, tagged
 
 import basix.ufl
 import dolfinx_specht as specht
@@ -199,7 +199,6 @@ from mpi4py import MPI
 {"; ".join(imports[::order])}
 import pytest
 from dolfinx import fem, mesh
-from plates import loaded
 V = fem.functionspace(mesh.create_unit_square(MPI.COMM_SELF, 1, 1), dolfinx_specht.element("HCT"))
 pytest.raises(NotImplementedError, vertex_to_dofmap, V)
 pytest.raises(NotImplementedError, MultiPointConstraint(V).create_slip_constraint, V, None, None)

@@ -26,7 +26,7 @@ import basix.ufl
 import dolfinx_specht as specht
 import ufl
 from dolfinx import fem, io, la, mesh, plot
-from dolfinx.fem import petsc, problems
+from dolfinx.fem import petsc
 from ufl import dx, grad, inner
 
 TESTS = Path(__file__).parents[1]
@@ -119,7 +119,10 @@ def test_native_assembly_step_by_step(V, patch):
         assert_close(owned(product), b.array[: len(owned(w))])
 
 
+@pytest.mark.since_0_11
 def test_superlu_problem(case):
+    from dolfinx.fem import problems
+
     V = fem.functionspace(mesh.create_unit_square(COMM, 3, 4), case.element())
     patch = Patch(V, case.complete_degree)
     patch.check(problems.LinearProblem(patch.a, patch.L, patch.bcs).solve())
