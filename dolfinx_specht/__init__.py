@@ -9,10 +9,12 @@ from . import _versions  # noqa: F401  (first, since it says so if DOLFINx is mi
 
 # isort: split
 from . import _analysis, _hooks
+from ._analysis.constraints import Constraints
 from ._analysis.design import envelope, wood_armer
 from ._analysis.estimator import error_indicators
 from ._analysis.marking import mark
 from ._analysis.modes import buckling_modes, vibration_modes
+from ._analysis.nonlinear_problem import NonlinearPlateProblem
 from ._analysis.norms import error_norms
 from ._analysis.patch_test import patch_test
 from ._analysis.problem import PlateProblem, use_multigrid
@@ -34,11 +36,11 @@ from ._mechanics.spread_loads import line_load, patch_load
 from ._mesh.cutting import cut
 from ._mesh.reading.reader import read_mesh
 from ._mesh.refinement import refine
+from ._nitsche.weak import weak_support
 from ._output.plotting import plot
 from ._output.vtk import write_vtk
 from ._supports.joints import hinge, periodic
 from ._supports.strong import clamped, guided, pinned, simply_supported
-from ._supports.weak import weak_support
 
 _hooks.install()
 # Pickled results may name these modules.
@@ -47,6 +49,8 @@ _sys.modules[f"{__name__}._reactions"] = _analysis.reactions
 
 __version__ = "0.1.0"
 __all__ = [
+    "Constraints",
+    "NonlinearPlateProblem",
     "PlateProblem",
     "beam_form",
     "bending_form",

@@ -103,6 +103,9 @@ def enable_backends() -> None:
 
 # DOLFINx's meshes
 
+# Whether a tagged ds also integrates over the facets with that tag inside the mesh.
+DS_TAKES_INNER_FACETS = IS_0_10
+
 
 def geometry_dofmaps(geometry: Any) -> list[Any]:
     """For each cell type, the nodes of each cell. The geometry may be a C++ object."""
@@ -154,3 +157,8 @@ def condition_arguments(bc: Any, V: Any, g: Any) -> tuple[Any, ...]:
 def condition_space(bc: Any) -> Any:
     """The C++ space of a DirichletBC, whose own attribute may be a Python or a C++ object."""
     return bc._cpp_object.function_space
+
+
+def block_shape(element: Any) -> tuple[int, ...]:
+    """The shape of a blocked element's values."""
+    return element._block_shape if IS_0_10 else element.block_shape

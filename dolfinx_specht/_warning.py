@@ -1,7 +1,8 @@
-"""Warnings that point to the user's own line."""
+"""Warnings that point to the user's own line, and places for messages."""
 
 import inspect
 import warnings
+from typing import Any
 
 _PACKAGES = ("dolfinx_specht.", "dolfinx.", "functools.")
 
@@ -12,3 +13,9 @@ def warn(message: str) -> None:
     while frame is not None and f"{frame.f_globals.get('__name__')}.".startswith(_PACKAGES):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
+
+
+def point_text(point: Any) -> str:
+    """Coordinates in brackets, from a sequence of them or from x + iy."""
+    coordinates = (point.real, point.imag) if isinstance(point, complex) else point
+    return f"({', '.join(f'{coordinate + 0.0:.6g}' for coordinate in coordinates)})"

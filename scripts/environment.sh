@@ -37,7 +37,7 @@ conda_recipe() {
   case $1 in
     conda) changes='' ;;
     openmpi) changes='s/- mpich/- openmpi/' ;;
-    complex) changes='s/- mpich/- openmpi/; s/=real/=complex/' ;;
+    complex) changes='s/=real/=complex/' ;;
     0.10) changes='s/dolfinx=0.11/dolfinx=0.10/' ;;
     add-ons) changes='s/- pip$/- pip\'$'\n''  - dolfinx_mpc\'$'\n''  - scifem/' ;;
   esac

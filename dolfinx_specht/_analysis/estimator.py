@@ -9,6 +9,8 @@ import basix
 import ufl
 from dolfinx import fem, la
 
+from .._constraints.constraint_set import ConstraintSet
+from .._constraints.held_edges import HeldEdges
 from .._elements.frame import EDGES, TRIANGLE
 from .._elements.quadrature import Regularity
 from .._elements.spaces import PolynomialSpace
@@ -19,11 +21,7 @@ from .._mechanics.material import stiffness_scale
 from .._mesh.cells import Cells, batches, mesh_of, num_owned_cells
 from .._mesh.facets import entities_of_owned_cells
 from .._parallel import any_rank, errors_shared, sum_shared_entries
-from .._supports.constraints import Constraints
-from .._supports.held_edges import HeldEdges
-from .._supports.masks import checked_conditions
-from .._supports.parts import Parts
-from .._supports.support import Bearing, Joint
+from .._supports.conditions import Conditions
 
 
 def error_indicators(
@@ -55,19 +53,20 @@ def error_indicators(
     definition = plate_definition(V)
     if definition.cell != TRIANGLE or definition.space.regularity != Regularity.POLYNOMIAL:
         raise ValueError("The estimator needs a polynomial triangle, such as quadratic Specht.")
+    conditions = Conditions(V, bcs)
     with errors_shared(msh.comm):
-        bcs, load = checked_conditions(V, bcs), as_expression(load)
+        load = as_expression(load)
         if load.ufl_shape != ():
             raise ValueError(f"The load must be a scalar, but has shape {load.ufl_shape}.")
-        if any(isinstance(bc, Joint | Bearing) for bc in bcs):
+        if conditions.joints or conditions.may_lift_off:
             raise ValueError(
                 "The estimator knows neither joints nor supports that take only compression. "
                 "Choose the cells to refine yourself."
             )
         M = moments(w, D=D, nu=nu, initial_curvature=initial_curvature)
         gap = w if value is None else w - as_expression(value)
-    held = HeldEdges(V, bcs)
-    if value is None and any_rank(msh.comm, Constraints(V, bcs, Parts(V)(bcs)).lifting(w.dtype)):
+    held = HeldEdges(conditions)
+    if value is None and any_rank(msh.comm, ConstraintSet(conditions).lifting(w.dtype)):
         raise ValueError(
             "The supports' data is not zero. Pass it as value, or zero for pins alone."
         )

@@ -22,8 +22,7 @@ from .._mesh.cells import Cells
 from .._mesh.facets import tagged
 from .._mesh.polygons import Region
 from .._parallel import errors_shared, sum_shared_entries
-from .._supports.advice import WEAK
-from .._supports.support import Support
+from .._supports.records import WEAK, record_of
 from .reactions import Reaction, reactions
 
 # The inner points of Lobatto's five-point rule on [0, 1], which are the nodes of quartic elements.
@@ -135,7 +134,7 @@ def _of_support(bc: fem.DirichletBC, reaction: Reaction, region: Region) -> np.n
     z, wall = reaction.points @ [1, 1j], reaction.wall
     whole, shares = np.r_[reaction.force, reaction.moment], region.shares(z)
     if wall is None:
-        if isinstance(bc, Support):
+        if record_of(bc) is not None:
             return _work(z, reaction.forces * shares)
         if len(np.unique(shares)) > 1:
             raise ValueError("The cut crosses a hand-made condition. Use this package's supports.")

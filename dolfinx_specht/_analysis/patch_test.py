@@ -1,5 +1,6 @@
 """The patch test: whether an element can hold a state of constant curvature."""
 
+import warnings
 from collections.abc import Callable
 from itertools import combinations_with_replacement
 from math import prod
@@ -16,7 +17,6 @@ from .._fields.dofs import scalar_type
 from .._mesh.cells import Cells, all_cells
 from .._mesh.facets import boundary_facets
 from .._parallel import sum_over_ranks
-from .._supports.support import Support
 
 
 def patch_test(
@@ -49,7 +49,7 @@ def patch_test(
     boundary = fem.locate_dofs_topological(V, msh.topology.dim - 1, boundary_facets(msh))
     dtype = scalar_type(msh)
     data = fem.Function(V, dtype=dtype)
-    bc = Support(fem.dirichletbc(data, boundary), V, data, None)  # which need not warn
+    bc = fem.dirichletbc(data, boundary)
     if msh.comm.allreduce(bc.dof_indices()[1]) == V.dofmap.index_map.size_global:
         raise ValueError("The mesh has no DOF inside, so any element would pass. Use a finer one.")
 
@@ -70,17 +70,13 @@ def patch_test(
     exact = sum(choice[k] * prod(x[i] for i in axes) for k, axes in enumerate(monomials))
 
     u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
-    problem = LinearProblem(
-        (form or energy)(u, v),
-        ufl.ZeroBaseForm((v,)),
-        bcs=[bc],
-        petsc_options={
-            "ksp_type": "preonly",
-            "pc_type": "lu",
-            "pc_factor_mat_solver_type": "mumps",
-        },
-        petsc_options_prefix="specht_patch_test_",
-    )
+    a, L = (form or energy)(u, v), ufl.ZeroBaseForm((v,))
+    options = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
+    with warnings.catch_warnings():  # advice on modelling does not apply to polynomials
+        warnings.simplefilter("ignore", UserWarning)
+        problem = LinearProblem(
+            a, L, bcs=[bc], petsc_options=options, petsc_options_prefix="specht_patch_test_"
+        )
     squares = [compiled(energy(w, w), dtype) for w in (problem.u - exact, exact)]
     defects = []
     for row in np.eye(len(monomials)):

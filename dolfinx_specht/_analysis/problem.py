@@ -18,9 +18,8 @@ from dolfinx import fem
 
 from .._mechanics.densities import require_current
 from .._parallel import any_rank
-from .._supports.advice import review_load
-from .._supports.masks import checked_conditions
-from .._supports.support import Bearing
+from .._supports.advice import review_load, review_residual_load
+from .._supports.conditions import Conditions
 from .._warning import warn
 
 logger = logging.getLogger("dolfinx_specht")
@@ -30,10 +29,6 @@ _CORRECTION_RTOL = 1e-2  # a correction is small, so two digits of it go far
 _DIRECT_TOLERANCE = 1e-12
 _ACCEPTABLE_FLOOR = 1e-6
 _LARGEST_GROWTH = 1e6
-
-
-class _Mechanism(ValueError, RuntimeError):
-    """Bad supports, and also a solver's failure: programs may catch it as either."""
 
 
 class PlateProblem:
@@ -85,13 +80,12 @@ class PlateProblem:
             entity_maps=entity_maps,
         )
         self._load, self._L, self._refine = L, self._compiled_load(L), refine
-        self.bcs = checked_conditions(system.V, bcs)
+        self.bcs = Conditions(system.V, bcs).bcs
         self._u = fem.Function(system.V, dtype=system.form.dtype) if u is None else u
         if not isinstance(self._u, fem.Function) or self._u.function_space != system.V:
             raise ValueError("u must be a Function on the space of the form.")
         self._linear = LinearSolver(system, solver, petsc_options_prefix, dict(petsc_options or {}))
         self._is_ready, self._solves, self._expected = False, 0, 0
-        self._contact: Any = None
 
     @property
     def a(self) -> fem.Form:
@@ -134,33 +128,39 @@ class PlateProblem:
             ValueError: If the data is not finite, or the supports leave a rigid-body motion free.
             RuntimeError: If the solver fails.
         """
-        from .._solvers.contact import Contact
-        from .._solvers.mechanisms import count_rigid_motions
-        from .._solvers.system import RIGID, assembled_vector, free_petsc_objects
+        from .._solvers.contact import settle_contact
+        from .._solvers.stability import warn_if_buckled
+        from .._solvers.system import assembled_vector, free_petsc_objects
 
         system = self._system
         form = self._L if L is None else self._compiled_load(L)
         if L is None and isinstance(self._load, ufl.Form):
             require_current(self._load)
-        _warn_if_taped(self.u)
-        if system.assemble(self.bcs) or not self._is_ready:
-            self._is_ready, self._contact, self._solves = False, None, 0
-            if count_rigid_motions(system) > 0:
-                raise _Mechanism(RIGID)
-            self._linear.matrix_changed()
-            self._is_ready = True
+        warn_if_taped(self.u, "PlateProblem")
+        system.constrain(Conditions(system.V, self.bcs))
+        constraints = system.constraints
+        review_residual_load(self._load if L is None else L, constraints.has_springs)
 
         load = assembled_vector(form)
-        w = system.constraints.lifting(load.dtype)
-        if any_rank(system.comm, ~np.isfinite(load) | ~np.isfinite(w)):
+        g = constraints.lifting(load.dtype)
+        if any_rank(system.comm, ~np.isfinite(load) | ~np.isfinite(g)):
             raise ValueError("The load or a support's value is not finite. Check their data.")
-        load += system.reduction.spring_forces(w)  # the springs are at rest in the data's slopes
+        w = g.copy()
 
-        self._complete(w, load)
-        if any(isinstance(bc, Bearing) for bc in system.bcs):
-            if self._contact is None or self._contact.constraints is not system.constraints:
-                self._contact = Contact(system)
-            self._contact.release(w, load, self._complete)
+        def solve_once() -> None:
+            self._prepare_matrix()
+            w[:] = g
+            self._complete(w, load + constraints.spring_forces(g))  # the springs are at rest in g
+
+        def solve_for_contact() -> tuple[np.ndarray, np.ndarray]:
+            solve_once()
+            return w - g, system.action(w) - load
+
+        if constraints.conditions.may_lift_off:
+            settle_contact(system, solve_for_contact)
+        else:
+            solve_once()
+        warn_if_buckled(system, self._linear)
         self.u.x.array[: len(w)] = w
         self.u.x.scatter_forward()
         free_petsc_objects(system.comm)
@@ -184,6 +184,15 @@ class PlateProblem:
             return [self.solve(L).copy() for L in loads]
         finally:
             self._expected = 0
+
+    def _prepare_matrix(self) -> None:
+        from .._solvers.mechanisms import require_no_mechanism
+
+        if self._system.refresh() or not self._is_ready:
+            self._is_ready, self._solves = False, 0
+            require_no_mechanism(self._system)
+            self._linear.matrix_changed()
+            self._is_ready = True
 
     def _complete(self, w: np.ndarray, load: np.ndarray) -> None:
         """Add the free part to a deflection that meets the supports' data."""
@@ -213,13 +222,13 @@ class PlateProblem:
         system = self._system
         x, b = system.A.createVecs()
         # Restricted apart, so that what goes into the supports leaves the same round-off each time.
-        b.array[:] = system.reduction.restrict(load)
+        b.array[:] = system.constraints.restrict(load)
         if any_rank(system.comm, w):
-            b.array -= system.reduction.restrict(
-                system.action(w) + system.reduction.spring_forces(w)
+            b.array -= system.constraints.restrict(
+                system.action(w) + system.constraints.spring_forces(w)
             )
         solve(b, x)
-        w += system.reduction.expand(x.array)
+        w += system.constraints.expand(x.array)
         change = x.norm()
         return change and change / self._norm(w)
 
@@ -280,12 +289,13 @@ def use_multigrid(
     attach_multigrid(solver.getKSP() if isinstance(solver, PETSc.SNES) else solver, V, bcs)
 
 
-def _warn_if_taped(u: fem.Function) -> None:
+def warn_if_taped(u: fem.Function, name: str) -> None:
+    """Warn that a problem class is not differentiated, if dolfinx-adjoint is recording."""
     pyadjoint = sys.modules.get("pyadjoint")
     if pyadjoint is not None and hasattr(u, "block_variable") and pyadjoint.annotate_tape():
         warn(
-            "PlateProblem is not on dolfinx-adjoint's tape, so gradients will miss this solve. Use "
-            "dolfinx_adjoint.LinearProblem, with weak_support."
+            f"{name} is not on dolfinx-adjoint's tape, so gradients will miss this solve. Use "
+            "the problem classes of dolfinx_adjoint, with weak_support."
         )
 
 

@@ -13,19 +13,16 @@ import ufl
 from dolfinx import fem
 
 from .._compiler.numbers import compiled
+from .._constraints.constraint_set import ConstraintSet
+from .._constraints.shares import split_forces
 from .._fields.dofs import num_owned_dofs
 from .._fields.stencils import owned_stencils
 from .._mechanics.rigid import plate_components, rigid_motions
 from .._mesh.cells import bounding_box
-from .._parallel import errors_shared, sum_over_ranks, sum_shared_entries
-from .._supports.advice import WEAK
-from .._supports.constraints import Constraints
+from .._parallel import sum_over_ranks, sum_shared_entries
+from .._supports.conditions import Conditions
 from .._supports.lines import HeldOutline
-from .._supports.masks import checked_conditions
-from .._supports.parts import Parts
-from .._supports.shares import along_arcs, split_forces
-from .._supports.support import Bearing, Joint, Support
-from .._versions import condition_space
+from .._supports.records import WEAK, Hold, record_of
 from .walls import Wall, wall_of
 
 _LARGEST_IMBALANCE = 1e-5
@@ -75,32 +72,27 @@ def reactions(
         springs: The terms of the bilinear form that are springs or foundations, or their actions
             on w. Each gets a reaction too, after those of the supports.
     """
-    if not isinstance(F, ufl.Form) or len(F.arguments()) != 1:
-        raise TypeError("reactions takes the residual, a linear form such as ufl.action(a, w) - L.")
-    V = F.arguments()[0].ufl_function_space()
+    V = residual_space(F)
     comm, count, dim = V.mesh.comm, num_owned_dofs(V), V.mesh.topology.dim
     components = list(plate_components(V))
     if len(components) != 1:
         raise ValueError("reactions needs a space with exactly one scalar dolfinx_specht part.")
-    with errors_shared(comm):
-        bcs = checked_conditions(V, bcs)
-        if not all(components[0]._cpp_object.contains(condition_space(bc)) for bc in bcs):
-            raise ValueError("Pass only the supports of the deflection.")
+    conditions = Conditions(V, bcs)
+    bcs = conditions.bcs
+    if len(set(comm.allgather(len(bcs)))) > 1:
+        raise ValueError("Each condition gets a reaction, so list the same ones on every rank.")
 
     plain = ufl.Form([i for i in F.integrals() if WEAK not in i.metadata()])
     dtype = np.result_type(V.mesh.geometry.x.dtype, *(f.dtype for f in F.coefficients()))
-    has_joints = any(isinstance(bc, Joint) for bc in bcs)
-    ties = Constraints(V, bcs, Parts(V)(bcs)).ties if has_joints else []
+    constraints = ConstraintSet(conditions)
 
     def on_supports(*forms: ufl.Form) -> np.ndarray:
         forces = np.sum([_assembled(form, dtype)[:count] for form in forms], axis=0)
-        for own in ties:
-            own.cancel(forces)
-        return forces
+        return constraints.without_joint_forces(forces)
 
     residual = on_supports(plain)
     spread = len(plain.integrals()) < len(F.integrals())
-    carried, holds = split_forces(V, bcs, residual, spread=spread)
+    carried, holds = split_forces(constraints, residual, spread=spread)
 
     stencils, centre = list(owned_stencils(components[0])), bounding_box(V.mesh).mean(axis=0)
     motions, x = rigid_motions(stencils, count, centre), np.zeros((count, dim))
@@ -117,7 +109,7 @@ def reactions(
     if all(part.integrals() for part in parts) and leftover(residual) > 1e-7 * size:
         apart = on_supports(*parts)
         if leftover(apart) < leftover(residual):
-            residual, (carried, _) = apart, split_forces(V, bcs, apart, spread=spread)
+            residual, (carried, _) = apart, split_forces(constraints, apart, spread=spread)
     work = residual[:, np.newaxis] * motions
     _check_balance(V, plain, dtype, work, motions, is_free)
 
@@ -133,7 +125,7 @@ def reactions(
     if walls := [k for k, line in enumerate(lines) if line is not None]:
         outline = HeldOutline(V.mesh, [lines[k] for k in walls])
         for k in walls:
-            on_line = along_arcs(V, bcs[k], carried[k])
+            on_line = _along_arcs(constraints, bcs[k], carried[k])
             nodes = resultants(on_line, holds[k])
             wall = wall_of(components[0], outline, lines[k], on_line, (nodes.points, nodes.forces))
             results[k] = replace(results[k], wall=wall)
@@ -144,8 +136,23 @@ def reactions(
     return results
 
 
+def residual_space(F: Any) -> fem.FunctionSpace:
+    """The space of a residual's test function, or TypeError if it is no residual."""
+    if not isinstance(F, ufl.Form) or len(F.arguments()) != 1:
+        raise TypeError("Expected the residual, a linear form such as ufl.action(a, w) - L.")
+    return F.arguments()[0].ufl_function_space()
+
+
 def _line_of(bc: fem.DirichletBC) -> Any:
-    return bc._wall if isinstance(bc, Bearing) else bc._line if isinstance(bc, Support) else None
+    record = record_of(bc)
+    return record.line if isinstance(record, Hold) else None
+
+
+def _along_arcs(constraints: ConstraintSet, bc: fem.DirichletBC, forces: np.ndarray) -> np.ndarray:
+    """One support's forces, with those of its arcs moved from their cells to the arcs."""
+    if not constraints.has_arcs:
+        return forces
+    return ConstraintSet(Conditions(constraints.V, [bc])).moved_to_arcs(forces)
 
 
 def _acting(spring: Any, F: ufl.Form, V: fem.FunctionSpace) -> ufl.Form:

@@ -17,9 +17,10 @@ from .._mesh.points import locate, plane_points
 from .._mesh.polygons import Region, along, area, crossings, nearest_places, require_simple
 from .._mesh.runs import cross
 from .._parallel import errors_shared
+from .._supports.conditions import Conditions
 from .._supports.lines import HeldOutline
-from .._supports.support import Joint, Support
 from .external_forces import external_forces
+from .reactions import residual_space
 from .recovery import recover
 
 
@@ -59,10 +60,9 @@ def section_forces(
     """
     if getattr(M, "ufl_shape", None) != (2, 2):
         raise TypeError("section_forces takes the moments first, as from moments(w).")
-    msh, bcs = mesh_of(M), [bcs] if isinstance(bcs, fem.DirichletBC) else list(bcs or ())
+    msh, conditions = mesh_of(M), Conditions(residual_space(F), bcs)
     line, is_closed = _checked(plane_points(msh, points))
-    lines = [bc._line for bc in bcs if isinstance(bc, Support) and bc._line is not None]
-    outline, tolerance = HeldOutline(msh, lines), precision(msh)
+    outline, tolerance = HeldOutline(msh, conditions.lines), precision(msh)
     _require_inside(outline, line, tolerance)
 
     positions, weights = clipping.polyline_rule(msh, line, 6)
@@ -83,12 +83,12 @@ def section_forces(
     moment, twist = (msh.comm.allreduce(np.sum(couples * axis)) for axis in (n, t))
     corners = line[:-1] if is_closed else _left_part(msh, outline, line, tolerance)
     region = None if corners is None else Region(corners, tolerance)
-    if region is None or _has_periodic_edge(outline, region, bcs):
+    if region is None or _has_periodic_edge(outline, region, conditions):
         forces = across(recover(ufl.div(recover(M))))
         first_moments = msh.comm.allreduce(forces @ x[hits.points] - couples.sum(axis=0))
         return Section(msh.comm.allreduce(forces.sum()), moment, twist, first_moments, False)
 
-    work = _edge_forces(M, outline, region) - external_forces(F, bcs, region)
+    work = _edge_forces(M, outline, region) - external_forces(F, conditions.bcs, region)
     normal = -1j * (line[-1] - line[0])
     if not is_closed and np.all(np.abs(((line - line[0]) / normal).real * normal) <= tolerance):
         normal /= abs(normal)
@@ -143,10 +143,9 @@ def _left_part(
     return corners
 
 
-def _has_periodic_edge(outline: HeldOutline, region: Region, bcs: Any) -> bool:
+def _has_periodic_edge(outline: HeldOutline, region: Region, conditions: Conditions) -> bool:
     """Whether one lies in a part, which then is not separated from the rest."""
-    tied = [bc._pairs.ravel() for bc in bcs if isinstance(bc, Joint) and not bc._is_hinge]
-    h = outline.half_edges_of(np.concatenate([np.zeros(0, dtype=int), *tied]))
+    h = outline.half_edges_of(2 * conditions.tied_edges(are_hinged=False))
     return any(region.rule(outline.z[h], outline.z[h ^ 1])[2])
 
 

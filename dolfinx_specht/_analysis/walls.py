@@ -13,7 +13,7 @@ from .._fields.interpolation import plate_definition
 from .._mesh.cells import Cells
 from .._mesh.facets import cells_at, entities_of_owned_cells, global_indices
 from .._mesh.polygons import nearest_places
-from .._supports.lines import HeldLine, HeldOutline, vertex_powers
+from .._supports.lines import HeldLine, HeldOutline, has_vertex_slopes, vertex_powers
 from .._warning import warn
 
 _DIRECTION = np.exp(0.3j)  # no wall is likely to be normal to it
@@ -97,7 +97,7 @@ def wall_of(
         shares = np.c_[halves.mixed(force, 0.35, 0.15), along - across]
         return np.c_[forces, couples] - halves.summed(lengths * shares)
 
-    if 0 in line.held and _has_slopes(V):
+    if 0 in line.held and has_vertex_slopes(plate_definition(V)):
         # The elements' error shows as a twist along the wall, which is the same as force pairs.
         twist = halves.per_length(unexplained(halves.per_length(forces))[:, 1:])
         twist = np.sum(twist * tangents, axis=1)
@@ -150,10 +150,6 @@ def _vectors(z: np.ndarray) -> np.ndarray:
     return np.c_[z.real, z.imag]
 
 
-def _has_slopes(V: fem.FunctionSpace) -> bool:
-    return vertex_powers(plate_definition(V))[1:3] == [(1, 0), (0, 1)]
-
-
 def _couples(V: fem.FunctionSpace, outline: HeldOutline, carried: np.ndarray) -> list[np.ndarray]:
     """The work on unit slopes along x and y, by vertex and by edge of the outline. Collective."""
     msh, definition, facets = V.mesh, plate_definition(V), outline.facets
@@ -161,7 +157,7 @@ def _couples(V: fem.FunctionSpace, outline: HeldOutline, carried: np.ndarray) ->
     on_edges, padded = np.zeros((len(outline.edges), 2), dtype=carried.dtype), np.r_[carried, 0]
 
     powers, cells = vertex_powers(definition), cells_at(msh, outline.vertices)
-    if _has_slopes(V):
+    if has_vertex_slopes(plate_definition(V)):
         numbers = global_indices(msh, 0, entities_of_owned_cells(msh, 0)[cells])
         row, corner = np.nonzero(np.isin(numbers, outline.vertices))
         columns = np.add.outer(len(powers) * corner, [1, 2])

@@ -18,6 +18,7 @@ from .._elements.jet_elements import JetElement, jet_count
 from .._elements.orders import peeled
 from .._elements.quadrature import Regularity
 from .._elements.spaces import derivative_index
+from .._versions import block_shape
 
 _MOST_EXTRA_DEGREE = 6  # what a cell's bend adds beyond this is of a high power of the cell's size
 
@@ -143,7 +144,7 @@ class _Swap(MultiFunction):
 def _block(part: Any, component: int) -> int:
     if not part.is_symmetric:
         return component
-    return part.pullback._symmetry[np.unravel_index(component, part.block_shape)]
+    return part.pullback._symmetry[np.unravel_index(component, block_shape(part))]
 
 
 def _shaped(entries: list[Any], shape: tuple[int, ...]) -> Any:

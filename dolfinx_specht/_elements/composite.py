@@ -5,6 +5,7 @@ from typing import Any
 
 import basix.ufl
 
+from .._versions import block_shape
 from .definition import Row
 from .frame import Cell, Frame
 from .jet_elements import JetElement
@@ -40,7 +41,7 @@ def with_parents(element: Element) -> Element:
     if element.is_mixed:
         return basix.ufl.mixed_element([with_parents(e) for e in element.sub_elements])
     return basix.ufl.blocked_element(
-        with_parents(element.sub_elements[0]), element.block_shape, element.is_symmetric or None
+        with_parents(element.sub_elements[0]), block_shape(element), element.is_symmetric or None
     )
 
 

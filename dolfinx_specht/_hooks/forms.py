@@ -12,10 +12,11 @@ from dolfinx import fem
 from .._compiler.jit import compile_form, prepare_expression
 from .._compiler.swap import plate_cells, plate_domains
 from .._mesh.cells import mesh_of
-from .._mesh.checks import check_domain, check_ghosts, check_mesh
+from .._mesh.checks import check_boundary_tags, check_domain, check_ghosts, check_mesh
 from .._parallel import errors_shared
-from .._supports.stock import before_compiling
+from .._versions import DS_TAKES_INNER_FACETS
 from .patching import Stock, hook
+from .watching import before_compiling
 
 # DOLFINx's compiled forms do not know their UFL. It is handed from the compiler to the Form that
 # is made next, which the assemblers' hooks then find by the identity of its C++ object.
@@ -62,11 +63,12 @@ def _ffcx_jit(
 
 def _check_meshes(comm: MPI.Comm, source: Any) -> None:
     """Check them again, since they may have moved after the spaces were made. Collective."""
-    needs_ghosts = isinstance(source, ufl.Form) and comm.size > 1
-    if needs_ghosts:
-        for integral in source.integrals_by_type("interior_facet"):
+    is_form = isinstance(source, ufl.Form)
+    needs_ghosts, needs_pure_tags = is_form and comm.size > 1, is_form and DS_TAKES_INNER_FACETS
+    if needs_ghosts or needs_pure_tags:
+        for integral in source.integrals():
             msh = integral.ufl_domain().ufl_cargo()
-            if msh is not None:
+            if msh is not None and "facet" in integral.integral_type():
                 msh.topology.create_connectivity(msh.topology.dim - 1, msh.topology.dim)
     with errors_shared(comm):
         for domain in plate_domains(source):
@@ -76,6 +78,8 @@ def _check_meshes(comm: MPI.Comm, source: Any) -> None:
                 check_mesh(mesh_of(ufl.SpatialCoordinate(domain)), plate_cells(source))
         if needs_ghosts:
             check_ghosts(source)
+        if needs_pure_tags:
+            check_boundary_tags(source)
 
 
 def _init_form(stock: Stock, self: Any, *args: Any, **kwargs: Any) -> None:

@@ -7,7 +7,8 @@ from typing import Any
 import dolfinx
 from dolfinx import fem
 
-from .._supports import stock as supports
+from .._warning import warn
+from . import watching
 from .forms import source_of
 from .patching import Stock, hook
 from .spaces import involves_plate
@@ -33,13 +34,13 @@ def hook_problem(problem: type) -> None:
 def assemble_matrix(stock: Stock, matrix: Any, form: Any, *args: Any, **kwargs: Any) -> Any:
     """The hook for a C++ assembler whose only list is that of the conditions."""
     bcs = next((argument for argument in args if isinstance(argument, list)), [])
-    supports.before_assembling(source_of(form), bcs)
+    watching.before_assembling(source_of(form), bcs)
     return stock(matrix, form, *args, **kwargs)
 
 
 def _insert_diagonal(stock: Stock, matrix: Any, V: Any, bcs: Any, *args: Any, **kwargs: Any) -> Any:
     """An assembler that has no hook of its own still ends with this call."""
-    supports.before_assembling(None, bcs)
+    watching.before_assembling(None, bcs)
     return stock(matrix, V, bcs, *args, **kwargs)
 
 
@@ -52,14 +53,22 @@ def _init_problem(stock: Stock, self: Any, *args: Any, **kwargs: Any) -> None:
     if is_nonlinear and given.get("J") is None and involves_plate(given["u"]):
         stiffnesses = fem.forms.derivative_block(loads, given["u"])
     snes = getattr(self, "_snes", None)
-    self._specht_update = supports.watch(stiffnesses, loads, given.get("bcs"), snes)
-    supports.exempt(_sources(given.get("P")))
+    self._specht_update = watching.watch(stiffnesses, loads, given.get("bcs"), snes)
+    watching.exempt(_sources(given.get("P")))
 
 
 def _solve(stock: Stock, self: Any, *args: Any, **kwargs: Any) -> Any:
-    if hasattr(self, "_specht_update"):  # a subclass may have skipped the constructor
-        self._specht_update()
-    return stock(self, *args, **kwargs)
+    if not hasattr(self, "_specht_update"):  # a subclass may have skipped the constructor
+        return stock(self, *args, **kwargs)
+    self._specht_update()
+    result = stock(self, *args, **kwargs)
+    snes = getattr(self, "_snes", None)
+    if snes is not None and snes.getConvergedReason() < 0 and involves_plate(self.u):
+        warn(
+            f"Newton's method did not converge (PETSc's reason {snes.getConvergedReason()}), so "
+            "the result is no solution. NonlinearPlateProblem names the cause."
+        )
+    return result
 
 
 def _sources(forms: Any) -> Any:

@@ -19,6 +19,7 @@ from .._elements.split_space import piece_shares
 from .._fields.dofs import cell_dofs
 from .._fields.hidden import hidden_function
 from .._mesh.cells import Cells, batches, geometry_element
+from .._mesh.memory import placement
 from .._parallel import any_rank, errors_shared
 
 # Given a polygon or None, batches of cells, reference points and the forces that lie within it.
@@ -162,7 +163,7 @@ class Density:
     def form(self, *, is_tied_to_geometry: bool = False) -> ufl.Form:
         """The sum of the functionals, applied to v. Collective."""
         if is_tied_to_geometry:
-            self._function._made_for = self._function.function_space.mesh.geometry.x.copy()
+            self._function._made_for = placement(self._mesh)
         self._function.x.scatter_forward()
         return self._form
 
@@ -179,7 +180,7 @@ def require_current(form: ufl.Form) -> None:
     """Raise ValueError if a form has a density for a mesh that has moved since. Collective."""
     for f in (f for f in form.coefficients() if hasattr(f, "_made_for")):
         msh = f.function_space.mesh
-        if any_rank(msh.comm, f._made_for != msh.geometry.x):
+        if any_rank(msh.comm, np.array(f._made_for != placement(msh))):
             raise ValueError(
                 "The mesh has moved since a load was laid on it. Create the load again."
             )

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+import basix
 import ufl
 from dolfinx import fem, mesh
 from ufl.algorithms import expand_derivatives, extract_coefficients
@@ -14,7 +15,7 @@ from ufl.corealg.multifunction import MultiFunction
 from .._elements.orders import peeled
 from .._fields.dofs import cell_dofs
 from .._fields.evaluator import Evaluator
-from .._mesh.cells import Cells
+from .._mesh.cells import Cells, batches, num_owned_cells
 from .._mesh.facets import tagged
 
 # The Hessians for which w_xx, w_yy and 2 w_xy in turn are 1.
@@ -28,12 +29,13 @@ class Rigidity:
         a: A bilinear form.
         msh: Its mesh, in the plane.
         direction: The value of a function of its space whose plate component in question is 1.
-        order: 1 for the factors of their gradients instead, which are the in-plane forces.
+        order: 1 for the factors of their gradients instead, which are the in-plane forces; 0 for
+            that of their values, which is a foundation or a mass.
     """
 
     def __init__(self, a: ufl.Form, msh: mesh.Mesh, direction: np.ndarray, order: int = 2):
         self._form, self._mesh, self._order = a, msh, order
-        units = _CURVATURES if order == 2 else np.eye(2)
+        units = _units(order, msh.topology.dim)
         self._curvatures = np.array([np.multiply.outer(direction, unit) for unit in units])
         self._means: dict[fem.Function, fem.Function] = {}
 
@@ -61,9 +63,19 @@ class Rigidity:
                 D[:, i, j] += is_inside * evaluator(cells, X[:, np.newaxis])[:, 0]
         return D + np.triu(D, 1).transpose(0, 2, 1)
 
+    def at_centres(self) -> np.ndarray:
+        """The matrix at the centre of each owned cell. Collective."""
+        size, owned = len(self._curvatures), np.arange(num_owned_cells(self._mesh))
+        centre = basix.geometry(self._mesh.basix_cell()).mean(axis=0)
+        parts = [np.zeros((0 if self.is_known else len(owned), size, size))]
+        for batch in batches(len(owned)) if self.is_known else ():
+            X = np.broadcast_to(centre, (len(owned[batch]), len(centre)))
+            parts.append(self(Cells(self._mesh, owned[batch]), X))
+        return np.concatenate(parts)
+
     @cached_property
     def _hessians(self) -> list[fem.Constant]:
-        return [fem.Constant(self._mesh, self._curvatures[0].copy()) for _ in range(2)]
+        return [fem.Constant(self._mesh, np.array(self._curvatures[0])) for _ in range(2)]
 
     @cached_property
     def _terms(self) -> list[tuple[Evaluator, np.ndarray | None]] | None:
@@ -93,6 +105,13 @@ class Rigidity:
                 element = ("DG", 0, f.ufl_shape or None, f.ufl_element().is_symmetric or None)
                 self._means[f] = fem.Function(fem.functionspace(self._mesh, element), dtype=f.dtype)
         return self._means
+
+
+def _units(order: int, dim: int) -> np.ndarray:
+    """A basis of the derivatives of one order, on a line or in the plane."""
+    if order == 0 or dim == 1:
+        return np.ones((1,) * (order + 1))
+    return _CURVATURES if order == 2 else np.eye(2)
 
 
 class _Bending(MultiFunction):

@@ -147,3 +147,20 @@ def check_ghosts(form: ufl.Form) -> None:
             np.diff(topology.connectivity(topology.dim - 1, topology.dim).offsets)[facets] < 2
         ):
             raise ValueError(NO_GHOSTS)
+
+
+def check_boundary_tags(form: ufl.Form) -> None:
+    """Raise ValueError if a ds has the tag of inner facets, which DOLFINx 0.10 would integrate."""
+    integrals = form.integrals_by_type("exterior_facet")
+    for integral in integrals:
+        ids, tags = integral.subdomain_id(), integrals[0].subdomain_data()
+        if isinstance(tags, mesh.MeshTags) and not isinstance(ids, str):
+            topology = integral.ufl_domain().ufl_cargo().topology
+            sides = np.diff(topology.connectivity(topology.dim - 1, topology.dim).offsets)
+            facets = tagged(ids, tags)
+            facets = facets[facets < topology.index_map(topology.dim - 1).size_local]
+            if np.any(sides[facets] > 1) or np.isin(facets, topology.interprocess_facets()).any():
+                raise ValueError(
+                    "The tag of a ds also marks facets inside the mesh, which DOLFINx 0.10 would "
+                    "take for boundary. Give those a tag of their own, or use DOLFINx 0.11."
+                )

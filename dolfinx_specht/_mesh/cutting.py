@@ -6,11 +6,11 @@ import numpy as np
 
 from dolfinx import mesh
 
+from .._elimination.connectivity import roots
 from .._parallel import errors_shared
 from .cells import cell_nodes, geometry_element, num_owned_cells
 from .checks import check_mesh
 from .facets import Facets, entities_of_owned_cells, global_indices, shared_values
-from .pieces import roots
 from .reading.reader import FIELDS, distributed
 from .reading.tags import UNTAGGED
 

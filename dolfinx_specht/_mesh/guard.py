@@ -11,6 +11,7 @@ from .._elements.composite import has_plate, plate_parts
 from .._elements.parts import cell_kinds
 from .._parallel import any_rank, errors_shared
 from .checks import check_mesh
+from .memory import placement
 from .seams import check_glue, warn_of_seams
 
 
@@ -23,8 +24,8 @@ class Guard:
 
     def __init__(self, a: ufl.Form, V: fem.FunctionSpace):
         domains = {*a.ufl_domains(), V.mesh.ufl_domain()}
-        self._V, self._geometries = V, [domain.ufl_cargo().geometry for domain in domains]
-        self._positions, self.moves = [g.x.copy() for g in self._geometries], 0
+        self._V, self._meshes = V, [mesh.Mesh(domain.ufl_cargo(), domain) for domain in domains]
+        self._placements, self.moves = [placement(msh) for msh in self._meshes], 0
         self._is_new = has_plate(V.ufl_element())
 
     def check(self, hinged: Any = ()) -> None:
@@ -33,12 +34,11 @@ class Guard:
         Args:
             hinged: The global indices of the edges at which it is meant to be cut.
         """
-        V, positions = self._V, [geometry.x for geometry in self._geometries]
-        is_same = np.array(all(map(np.array_equal, positions, self._positions)))
-        if any_rank(V.mesh.comm, ~is_same):
+        V, placements = self._V, [placement(msh) for msh in self._meshes]
+        if any_rank(V.mesh.comm, np.array(placements != self._placements)):
             if has_plate(V.ufl_element()):
                 check_space(V.mesh, V.ufl_element())
-            self._positions, self.moves = [x.copy() for x in positions], self.moves + 1
+            self._placements, self.moves = placements, self.moves + 1
         if self._is_new:
             self._is_new = False
             warn_of_seams(V.mesh, hinged=hinged)

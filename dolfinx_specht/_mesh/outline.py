@@ -119,6 +119,18 @@ class Outline(Shape):
         combine.at(totals, self.start, values)
         return totals
 
+    def shortest_edges(self) -> np.ndarray:
+        """For each vertex, the length of the shortest edge of the outline there."""
+        lengths = np.full(len(self.vertices), np.inf)
+        np.minimum.at(lengths, self.start, np.abs(self.chords))
+        return lengths
+
+    def positions(self) -> np.ndarray:
+        """For each vertex, x + iy."""
+        z = np.empty(len(self.vertices), dtype=complex)
+        z[self.start] = self.z
+        return z
+
     def _gather(self, msh: mesh.Mesh) -> tuple[np.ndarray, Arcs]:
         """Collect all ranks' edges, each directed from its lower global vertex."""
         facets, cells = self.facets, Cells(msh, self.facets.cells)

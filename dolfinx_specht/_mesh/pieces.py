@@ -6,6 +6,7 @@ import numpy as np
 
 from dolfinx import la, mesh
 
+from .._elimination.connectivity import roots
 from .facets import entities_of_owned_cells
 
 _known: WeakKeyDictionary[mesh.Topology, tuple[int, np.ndarray]] = WeakKeyDictionary()
@@ -47,17 +48,3 @@ def coincident(z: np.ndarray, reach: float) -> np.ndarray:
         is_same = squares[order[1:]] == squares[order[:-1]]
         links.append(np.c_[order[1:][is_same], order[:-1][is_same]])
     return roots(np.vstack(links), len(z))
-
-
-def roots(groups: np.ndarray, count: int) -> np.ndarray:
-    """For each of some items, the least one that the rows of ``groups`` connect it with."""
-    least, members = np.arange(count, dtype=np.int32), np.array(groups.T, dtype=np.int32, order="C")
-    while members.size > 0:
-        lowest = members.min(axis=0)
-        for row in members:
-            np.minimum.at(least, row, lowest)
-        while not np.array_equal(further := least[least], least):
-            least = further
-        members = least[members]
-        members = members[:, (members != members[0]).any(axis=0)]
-    return least

@@ -8,7 +8,7 @@ import basix
 from dolfinx import la, mesh
 
 from .._parallel import errors_shared, sum_shared_entries
-from .._warning import warn
+from .._warning import point_text, warn
 from .cells import Cells, geometry_element, num_owned_cells, precision
 from .facets import Facets, boundary_facets, entities_of_owned_cells, global_indices
 from .memory import remembered
@@ -35,8 +35,8 @@ def warn_of_seams(msh: mesh.Mesh, *, is_all_supported: bool = False, hinged: Any
         effect = "gets a support under it" if is_all_supported else "carries no force across"
         slit = "pass the facets to support" if is_all_supported else "ignore this warning"
         warn(
-            f"The mesh has a seam of {kind}, as at {_text(x[is_hanging.argmax()])}. It counts as "
-            f"boundary, and so {effect}. {_REMEDY}. If it is a slit or a joint, {slit}."
+            f"The mesh has a seam of {kind}, as at {point_text(x[is_hanging.argmax()])}. It "
+            f"counts as boundary, and so {effect}. {_REMEDY}. If it is a slit or a joint, {slit}."
         )
     elif is_split and msh.topology.dim > 1:
         pairs = np.c_[
@@ -72,15 +72,15 @@ def check_glue(msh: mesh.Mesh, *, has_oriented_dofs: bool) -> None:
         if len(turned := cells.vertices[(gaps[..., :2] > tolerance).any(axis=(1, 2))]) > 0:
             raise ValueError(
                 "The mesh is glued along edges that are not parallel, as near "
-                f"{_text(turned[0, 0])}. Slopes along x and y mean different things on the two "
-                "sides. Mesh the whole plate."
+                f"{point_text(turned[0, 0])}. Slopes along x and y mean different things on the "
+                "two sides. Mesh the whole plate."
             )
         flipped = cells.vertices[(gaps[..., 2] > 0).any(axis=1)]
         if has_oriented_dofs and len(flipped) > 0:
             raise ValueError(
-                f"The two sides of a periodic seam, as near {_text(flipped[0, 0])}, orient an edge "
-                "differently, because it is vertical only up to round-off. Make its x exactly "
-                "constant, as by msh.geometry.x[:] = msh.geometry.x.round(12)."
+                f"The two sides of a periodic seam, as near {point_text(flipped[0, 0])}, orient "
+                "an edge differently, because it is vertical only up to round-off. Make its x "
+                "exactly constant, as by msh.geometry.x[:] = msh.geometry.x.round(12)."
             )
 
 
@@ -110,7 +110,3 @@ def _touching(msh: mesh.Mesh, facets: Facets) -> tuple[np.ndarray, np.ndarray]:
     found = msh.comm.allgather((points[is_inside], is_hanging[is_inside]))
     points, is_hanging = map(np.concatenate, zip(*found, strict=True))
     return x[points], is_hanging
-
-
-def _text(point: np.ndarray) -> str:
-    return f"({', '.join(f'{coordinate:.6g}' for coordinate in point)})"

@@ -17,8 +17,7 @@ import ufl
 from dolfinx import fem
 
 from .._parallel import any_rank, errors_shared
-from .._supports.masks import checked_conditions
-from .._supports.support import Bearing
+from .._supports.conditions import Conditions
 from .matrix_free import preconditioned
 from .options import Options, direct_options, given_option, options_in_force
 from .system import System, form_space, free_petsc_objects
@@ -55,21 +54,23 @@ class Pencil:
         if np.issubdtype(PETSc.ScalarType, np.complexfloating):
             raise NotImplementedError("The mode solvers need a real build of PETSc. Use one.")
         V = form_space(a, 2, "a")
+        conditions = Conditions(V, bcs)
         with errors_shared(V.mesh.comm):
-            bcs = checked_conditions(V, bcs)
             if form_space(b, 2, name) != V:
                 raise ValueError(f"a and {name} must be forms on the same space.")
             if not isinstance(count, int | np.integer) or count < 1:
                 raise ValueError(f"count must be a positive integer, not {count!r}.")
             _check_options(given)
-            if any(isinstance(bc, Bearing) for bc in bcs):
+            if conditions.may_lift_off:
                 raise ValueError(
                     "A plate that may lift off has no modes. Support it where it stays in contact."
                 )
         self.stiffness, self.other = System(a), System(b, name)
         self._comm, self.count, self._given = V.mesh.comm, int(count), given
-        self.stiffness.assemble(bcs)
-        self.other.assemble_like(self.stiffness)
+        self.stiffness.constrain(conditions)
+        self.other.constraints = self.stiffness.constraints
+        self.stiffness.assemble()
+        self.other.assemble(is_stiffness=False)
         for label, system in (("a", self.stiffness), (name, self.other)):
             if not self.stiffness.is_symmetric(other=system.A):
                 raise ValueError(f"The form {label} must be symmetric.")
@@ -167,7 +168,7 @@ class Pencil:
         return functions
 
     def _modes(self, vectors: np.ndarray) -> np.ndarray:
-        return np.array([self.stiffness.reduction.expand(self._on_space(x)) for x in vectors])
+        return np.array([self.stiffness.constraints.expand(self._on_space(x)) for x in vectors])
 
     def _free_part(self, system: System) -> PETSc.Mat:
         start = system.A.getOwnershipRange()[0]
@@ -181,10 +182,12 @@ class Pencil:
     def _factor(self, matrix: PETSc.Mat) -> tuple[PETSc.KSP, tuple[int, int, int]]:
         """A direct solver, and the numbers of negative, zero and positive eigenvalues."""
         ksp = PETSc.KSP().create(self._comm)
-        ksp.setOptionsPrefix(prefix := f"{PREFIX}st_")
+        prefix = f"{PREFIX}st_"
+        ksp.setOptionsPrefix(prefix)
         ksp.setOperators(matrix)
+        given = {k.removeprefix("st_"): v for k, v in self._given.items() if k.startswith("st_")}
         counts_pivots = {"mat_mumps_icntl_13": 1, "mat_mumps_icntl_24": 1}
-        with options_in_force(prefix, direct_options(self._size) | counts_pivots, {}):
+        with options_in_force(prefix, direct_options(self._size) | counts_pivots, given):
             ksp.setFromOptions()
             ksp.setUp()
         if ksp.getPC().getFailedReason() != 0:

@@ -60,6 +60,8 @@ class LinearSolver:
             require_multigrid(system.V)
 
         self._blocks: Any = None
+        self._is_tangent = False
+        self._is_complex = np.issubdtype(PETSc.ScalarType, np.complexfloating)
         self.ksp = PETSc.KSP().create(system.comm)
         self.ksp.setOptionsPrefix(prefix)
         self.ksp.setOperators(system.A)
@@ -74,9 +76,9 @@ class LinearSolver:
             self.ksp.destroy()
             self._system.A.destroy()
 
-    def matrix_changed(self) -> None:
-        """Adapt to a newly assembled matrix."""
-        system = self._system
+    def matrix_changed(self, *, is_tangent: bool = False) -> None:
+        """Adapt to a newly assembled matrix. Newton's method forgives a tangent's round-off."""
+        system, self._is_tangent = self._system, is_tangent
         if self._has_failed:  # PETSc would remember that
             self.ksp.getPC().reset()
             self.ksp.setOperators(system.A)
@@ -84,7 +86,7 @@ class LinearSolver:
             self._configure()
         is_symmetric = self._symmetry(conjugate=self.method != "direct")
         is_positive = system.comm.allreduce(int(np.sum(system.diagonal.real <= 0))) == 0
-        is_suited = is_symmetric and is_positive and not system.constraints.ties
+        is_suited = is_symmetric and is_positive and not system.constraints.conditions.joints
         if self.method == "multigrid" and self._may_fall_back and not is_suited:
             return self._fall_back()
         if is_symmetric != self._is_symmetric:
@@ -132,6 +134,14 @@ class LinearSolver:
             "iterations). Use solver='direct', or check the PETSc options."
         )
 
+    def count_unstable_modes(self) -> int:
+        """How many pivots of the last factorisation differ in sign from the diagonal; else 0."""
+        system, pc = self._system, self.ksp.getPC()
+        if pc.getType() != "cholesky" or pc.getFactorSolverType() != "mumps" or self._is_complex:
+            return 0
+        negative = pc.getFactorMatrix().getMumpsInfog(12)
+        return abs(negative - system.comm.allreduce(int(np.sum(system.diagonal < 0))))
+
     def expect(self, count: int) -> None:
         """Turn to the factorisation if that pays for so many more solves, and is allowed."""
         fits = self._system.A.size[0] <= _LARGEST_FOR_FACTORS
@@ -165,7 +175,8 @@ class LinearSolver:
         self._configure()
 
     def _symmetry(self, *, conjugate: bool) -> bool:
-        return self._system.is_symmetric(conjugate) and self._system.is_form_symmetric(conjugate)
+        is_symmetric = self._system.is_symmetric(conjugate)
+        return is_symmetric and (self._is_tangent or self._system.is_form_symmetric(conjugate))
 
     def _configure(self) -> None:
         self.ksp.setNormType(PETSc.KSP.NormType.DEFAULT)
@@ -175,7 +186,10 @@ class LinearSolver:
     def _options(self) -> Any:
         if self.method == "direct":
             defaults = direct_options(self._system.A.size[0], self._is_symmetric)
-            defaults |= {"mat_mumps_icntl_15": 1} if self._blocks is not None else {}
+            if self._blocks is not None:
+                defaults["mat_mumps_icntl_15"] = 1
+            if self._system.may_buckle:  # ScaLAPACK would not count its pivots
+                defaults["mat_mumps_icntl_13"] = 1
         else:
             krylov = "cg" if self._is_symmetric else "gmres"
             krylov = given_option(self._prefix, self._given, "ksp_type") or krylov

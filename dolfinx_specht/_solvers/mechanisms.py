@@ -13,9 +13,19 @@ from .._fields.interpolation import plate_definition
 from .._mechanics.rigid import all_rigid_motions, plate_components
 from .._mesh.cells import Cells, bounding_box, precision
 from .._mesh.pieces import pieces
-from .system import System
+from .system import RIGID, System
 
 _EPSILON = np.finfo(PETSc.RealType).eps
+
+
+class _Mechanism(ValueError, RuntimeError):
+    """Bad supports, and also a solver's failure: programs may catch it as either."""
+
+
+def require_no_mechanism(system: System) -> None:
+    """Raise an error if there is any. Collective."""
+    if count_rigid_motions(system) > 0:
+        raise _Mechanism(RIGID)
 
 
 def count_rigid_motions(system: System) -> int:
@@ -24,7 +34,7 @@ def count_rigid_motions(system: System) -> int:
         return 0
     comm, scale = system.comm, system.scale()[:, np.newaxis]
     motions = motions / np.sqrt(comm.allreduce(np.sum(np.abs(scale * motions) ** 2, axis=0)))
-    forces = np.column_stack([system.reduction.restrict(system.action(x)) for x in motions.T])
+    forces = np.column_stack([system.constraints.restrict(system.action(x)) for x in motions.T])
     # A Gram matrix would square away the small singular values.
     triangles = comm.allgather(np.linalg.qr(forces / scale, mode="r"))
     _, sizes, combinations = np.linalg.svd(np.vstack(triangles))
@@ -63,9 +73,9 @@ def _allowed_motions(system: System) -> np.ndarray:
     units = np.where(whole[:, :: V.mesh.topology.dim + 1].any(axis=1, keepdims=True), 1, extent)
 
     # All pieces together, since joints let them move each other.
-    comm, reduction = system.comm, system.reduction
-    misfits = units * (motions - np.column_stack([*map(reduction.expand, motions.T)]))
-    springs = np.column_stack([*map(reduction.spring_forces, motions.T)])
+    comm, constraints = system.comm, system.constraints
+    misfits = units * (motions - constraints.expand(motions))
+    springs = constraints.spring_forces(motions)
     springs = springs[springs.any(axis=1)] / np.abs(springs).max(initial=1e-300)
     misfits = np.vstack([misfits[~system.is_free], springs])
     squares, combinations = np.linalg.eigh(comm.allreduce(misfits.conj().T @ misfits))

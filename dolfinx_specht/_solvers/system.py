@@ -15,26 +15,24 @@ from ufl.algorithms.map_integrands import map_integrand_dags
 from ufl.algorithms.replace import Replacer
 
 from .._compiler.numbers import compiled
+from .._constraints.constraint_set import ConstraintSet
 from .._elements.composite import has_plate
 from .._elements.orders import argument_orders
 from .._mechanics.rigid import all_rigid_motions
 from .._mesh.guard import Guard
-from .._parallel import any_rank, errors_shared
-from .._supports.advice import WEAK, review
-from .._supports.constraints import Constraints
-from .._supports.masks import checked_conditions
-from .._supports.parts import Parts
-from .._supports.support import Joint, Support
-from .._versions import condition_space
+from .._parallel import any_rank
+from .._supports.advice import review
+from .._supports.conditions import Conditions
+from .._supports.records import WEAK
 from .preallocation import empty_matrix
-from .reduction import Reduction
+from .reduction import reduce_matrix
 
 RIGID = (
     "The supports leave a rigid-body motion free. Add supports or an elastic foundation, so that "
     "no part of the plate can translate, or rotate about a support or a hinge."
 )
 _EPSILON = np.finfo(PETSc.RealType).eps
-_is_bending: dict[str, bool] = {}
+_orders_by_kernels: dict[str, list[tuple[set[int], set[int]]]] = {}
 
 
 def free_petsc_objects(comm: MPI.Comm) -> None:
@@ -72,17 +70,18 @@ class System:
     Args:
         a: The form.
         name: What messages call it.
+        unknown: The Function about which it was linearised, if any.
         **options: For ``fem.form``.
 
     Attributes:
         A: The matrix on the free DOFs, with the rows and columns of the identity at the others.
-        constraints: The supports' conditions.
-        reduction: Their elimination.
-        is_free: For each owned DOF, whether it is neither fixed nor follows from others.
+        constraints: The supports' conditions and springs.
         diagonal: The owned entries of the matrix's diagonal.
     """
 
-    def __init__(self, a: ufl.Form, name: str = "a", **options: Any):
+    def __init__(
+        self, a: ufl.Form, name: str = "a", *, unknown: fem.Function | None = None, **options: Any
+    ):
         self.V = form_space(a, 2, name)
         if (real := self.V.mesh.geometry.x.dtype) != PETSc.RealType:
             raise ValueError(
@@ -92,66 +91,70 @@ class System:
         self.comm, self._name, self.ufl_form, self._options = self.V.mesh.comm, name, a, options
         self.form = self.compile(a)
         self.A = empty_matrix(self.form, self.V)
-        self._parts, self.guard = Parts(self.V, a), Guard(a, self.V)
+        self.guard = Guard(a, self.V)
+        self.constraints: ConstraintSet = None  # type: ignore[assignment]
+        self._unknown, self._constrained_at = unknown, 0
         self._inputs: list[np.ndarray] = []
-        self.bcs: list[fem.DirichletBC] = []
+        self._assembled_for: Any = None
+
+    @property
+    def is_free(self) -> np.ndarray:
+        """For each owned DOF, whether it is neither fixed nor follows from others."""
+        return self.constraints.is_free
 
     def compile(self, form: Any) -> fem.Form:
         """A form with this system's options."""
         return compiled(form, PETSc.ScalarType, **self._options)
 
-    def assemble(self, bcs: Any) -> bool:
-        """Assemble the matrix unless nothing that enters it has changed, and tell which."""
-        with errors_shared(self.comm):
-            bcs = checked_conditions(self.V, bcs)
-        hinges = [bc._pairs.ravel() // 2 for bc in bcs if isinstance(bc, Joint) and bc._is_hinge]
-        self.guard.check(np.concatenate([[], *hinges]))
-        for bc in (bc for bc in bcs if isinstance(bc, Support)):
-            bc._notice_motion(is_stock=False)
-        is_same = bool(self._inputs) and all(map(np.array_equal, self._read(), self._inputs))
-        is_same = is_same and len(bcs) == len(self.bcs) and all(map(_holds_alike, bcs, self.bcs))
+    def constrain(self, conditions: Conditions) -> None:
+        """Bring the constraints up to date with the conditions, the mesh and the coefficients."""
+        self.guard.check(conditions.tied_edges(are_hinged=True))
+        conditions.warn_if_outdated()
+        inputs = [fem.pack_constants(self.form)]
+        inputs += [f.x.array for f in self.ufl_form.coefficients() if _is_input(f, self._unknown)]
+        is_same = bool(self._inputs) and all(map(np.array_equal, inputs, self._inputs))
         is_same = self.comm.allreduce(is_same, op=MPI.LAND)
-        if is_same and all(new is old for new, old in zip(bcs, self.bcs, strict=True)):
+
+        is_in_place = self.constraints is not None and self._constrained_at == self.guard.moves
+        if is_in_place and conditions.differ_only_in_data(self.constraints.conditions):
+            self.constraints.conditions = conditions
+            if is_same:
+                return
+            self._inputs = []
+            review(self.ufl_form, conditions)
+            self.constraints.follow_coefficients()
+        else:
+            self._inputs = []
+            review(self.ufl_form, conditions)
+            self.constraints = ConstraintSet(conditions, self.ufl_form, self._unknown)
+            self._constrained_at = self.guard.moves
+        self._inputs, self._assembled_for = [array.copy() for array in inputs], None
+
+    def refresh(self) -> bool:
+        """Assemble the matrix unless it is that of the present constraints, and tell which."""
+        if self._assembled_for == self.constraints.version:
             return False
+        self.assemble()
+        return True
 
-        inputs, self._inputs, self.bcs = self._inputs, [], bcs
-        review(self.ufl_form, self.V, bcs)
-        parts = list(self._parts(bcs))
-        for part in parts:
-            part.update_weak_terms()
-        self.constraints = Constraints(self.V, bcs, parts)
-        if not is_same:
-            self.reduction = Reduction(self.V, self.constraints)
-            self._assemble(is_stiffness=True)
-        self._inputs = inputs if is_same else [array.copy() for array in self._read()]
-        return not is_same
-
-    def assemble_like(self, stiffness: "System") -> None:
-        """Assemble the matrix on another system's free DOFs, without its springs."""
-        self.constraints, self.reduction = stiffness.constraints, stiffness.reduction
-        self._assemble(is_stiffness=False)
-
-    def _read(self) -> list[np.ndarray]:
-        """All that enters the matrix, apart from the supports."""
-        arrays = [fem.pack_constants(self.form), np.array(self.guard.moves)]
-        return arrays + [f.x.array for f in self.ufl_form.coefficients()]
-
-    def _assemble(self, *, is_stiffness: bool) -> None:
-        self.is_free = self.reduction.is_free
+    def assemble(self, *, is_stiffness: bool = True) -> None:
+        """Assemble the matrix for the present constraints. Only a stiffness has their springs."""
+        self._assembled_for = None
         fixed = np.flatnonzero(self.constraints.is_fixed).astype(np.int32)
         bc = fem.dirichletbc(self._function, [fixed, fixed], self.V)
         self.A.zeroEntries()
         assemble_matrix(self.A, self.form, bcs=[bc])
         self.A.assemble(PETSc.Mat.AssemblyType.FLUSH)
-        self.reduction.reduce(self.A, is_stiffness=is_stiffness)
+        reduce_matrix(self.A, self.constraints, is_stiffness=is_stiffness)
         if not np.isfinite(self.A.norm(PETSc.NormType.FROBENIUS)):
             raise ValueError(f"The matrix of {self._name} is not finite. Check its coefficients.")
         self.diagonal = self.A.getDiagonal().array.copy()
+        self._assembled_for = self.constraints.version
 
     def product(self, x: np.ndarray) -> np.ndarray:
         """The matrix times x on the free DOFs, computed from the form as in ``action``."""
-        w = self.reduction.expand(x)
-        return self.reduction.restrict(self.action(w) + self.reduction.spring_forces(w))
+        w = self.constraints.expand(x)
+        return self.constraints.restrict(self.action(w) + self.constraints.spring_forces(w))
 
     def action(self, values: np.ndarray) -> np.ndarray:
         """a(w, v) for every v, from the owned DOFs of w.
@@ -172,6 +175,21 @@ class System:
     def _action(self) -> fem.Form:
         return self.compile(_acting_on(self.ufl_form, self._function))
 
+    @cached_property
+    def may_buckle(self) -> bool:
+        """Whether the form has bending, and a term in both slopes as in-plane forces make."""
+        common = [test & trial for test, trial in self._orders]
+        return all(any(order in orders for orders in common) for order in (1, 2))
+
+    @property
+    def _orders(self) -> list[tuple[set[int], set[int]]]:
+        """Those of the derivatives in the form's own terms, which go with its kernels."""
+        kernels = getattr(self.form.module, "__name__", "")
+        if kernels not in _orders_by_kernels:
+            own = [term for term in self.ufl_form.integrals() if WEAK not in term.metadata()]
+            _orders_by_kernels[kernels] = [argument_orders(integral) for integral in own]
+        return _orders_by_kernels[kernels]
+
     def is_symmetric(self, conjugate: bool = False, other: PETSc.Mat | None = None) -> bool:
         """Whether the matrix, or another in its scaling, is its transpose or else Hermitian."""
         matrix, scale = self.A if other is None else other, self.scale()
@@ -186,9 +204,7 @@ class System:
 
     def is_form_symmetric(self, conjugate: bool = False) -> bool:
         """Whether the terms of lower order are symmetric, which a fine mesh's matrix hides."""
-        if not has_plate(self.V.ufl_element()) or _has_only_curvatures(
-            self.form.module, self.ufl_form
-        ):
+        if not has_plate(self.V.ufl_element()) or all(o == ({2}, {2}) for o in self._orders):
             return True
         motions = all_rigid_motions(self.V)
         pair = np.random.default_rng(0).uniform(-1, 1, (2, motions.shape[1])) @ motions.T
@@ -204,14 +220,6 @@ class System:
         return np.sqrt(np.where(diagonal > 0, diagonal, largest or 1))
 
 
-def _has_only_curvatures(kernels: Any, a: ufl.Form) -> bool:
-    """Whether a form's own terms do; that is the same for all forms with the same kernels."""
-    if kernels.__name__ not in _is_bending:
-        own = [integral for integral in a.integrals() if WEAK not in integral.metadata()]
-        _is_bending[kernels.__name__] = all(argument_orders(i) == ({2}, {2}) for i in own)
-    return _is_bending[kernels.__name__]
-
-
 def _acting_on(a: ufl.Form, w: fem.Function) -> ufl.Form:
     """As ``ufl.action``, which takes long over derivatives that the compiler will expand anyway."""
     if ufl.algorithms.analysis.has_type(a, ufl.classes.CoefficientDerivative):
@@ -219,14 +227,6 @@ def _acting_on(a: ufl.Form, w: fem.Function) -> ufl.Form:
     return map_integrand_dags(Replacer({a.arguments()[1]: w}), a)
 
 
-def _holds_alike(a: fem.DirichletBC, b: fem.DirichletBC) -> bool:
-    """Whether two conditions differ only in their data."""
-    if isinstance(a, Joint) or isinstance(b, Joint):
-        return a is b
-    lines: list[Any] = [bc._line if isinstance(bc, Support) else None for bc in (a, b)]
-    first, second = (() if line is None else (*line.line, line.held) for line in lines)
-    is_alike = len(first) == len(second) and all(map(np.array_equal, first, second))
-    is_alike = is_alike and list(condition_space(a).component()) == list(
-        condition_space(b).component()
-    )
-    return is_alike and np.array_equal(a.dof_indices()[0], b.dof_indices()[0])
+def _is_input(function: fem.Function, unknown: fem.Function | None) -> bool:
+    """Whether a coefficient is the user's to set, unlike the unknown and the weak terms' field."""
+    return function is not unknown and not hasattr(function, "_point_terms")

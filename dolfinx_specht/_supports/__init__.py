@@ -1,1 +1,1 @@
-"""Supports: strong ones as DirichletBC objects, weak ones as Nitsche terms."""
+"""The supports and joints that users make, and plain records of what they hold."""

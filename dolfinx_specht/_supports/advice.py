@@ -10,7 +10,7 @@ import ufl
 from dolfinx import fem
 
 from .._elements.frame import axes
-from .._elements.orders import argument_orders, may_bend
+from .._elements.orders import argument_orders, derivatives_in, may_bend
 from .._fields.dofs import cell_dofs
 from .._fields.interpolation import plate_definition
 from .._fields.selection import dof_kind
@@ -18,22 +18,19 @@ from .._mechanics.rigid import component_values, plate_components
 from .._mechanics.rigidity import Rigidity
 from .._mesh.cells import Cells, all_cells, batches
 from .._parallel import any_rank
-from .._versions import condition_space
 from .._warning import warn
-from .masks import fixed_mask
-from .support import Support
+from .conditions import Conditions, fixed_mask
+from .records import WEAK
 
-WEAK = "weak_support"  # in an integral's metadata, to tell its terms from the plate's own
 _MOST_TENSION = 1.0  # N h^2 / D, at which Morley's deflection is off by a few per cent
 
 
-def review(a: ufl.Form, V: fem.FunctionSpace, bcs: Sequence[fem.DirichletBC]) -> None:
+def review(a: ufl.Form, conditions: Conditions) -> None:
     """Warn of what in a bilinear form and its conditions the elements cannot do. Collective."""
-    by_hand = [bc for bc in bcs if not isinstance(bc, Support)]
-    by_hand = [bc for bc in by_hand if V._cpp_object.contains(condition_space(bc))]
+    V, by_hand = conditions.V, conditions.by_hand
     for part in plate_components(V):
         definition = plate_definition(part)
-        if by_hand and definition.order > 1:
+        if definition.order > 1 and any_rank(V.mesh.comm, np.array(len(by_hand) > 0)):
             _review_clamp(a, part, fixed_mask(V, by_hand))
         if not definition.is_continuous and definition.complete_degree > 1 and definition.dim == 2:
             _review_jumps(a, V, part)
@@ -53,6 +50,24 @@ def review_load(a: Any, L: Any) -> None:
                 "moments at its edges can be wrong. Give it initial_curvature, and split the "
                 "residual with ufl.lhs and ufl.rhs."
             )
+
+
+def review_residual_load(L: Any, has_springs: bool) -> None:
+    """Warn if a load holds a plate's own bending forces, which lack those of its corner springs."""
+    if not has_springs or not isinstance(L, ufl.Form):
+        return
+    V = L.arguments()[0].ufl_function_space() if L.arguments() else None
+    for integral in filter(may_bend, L.integrals_by_type("cell")):
+        curvatures = {f for f, order in derivatives_in(integral.integrand()) if order == 2}
+        has_test = any(isinstance(f, ufl.Argument) for f in curvatures)
+        if has_test and any(getattr(f, "function_space", None) == V for f in curvatures):
+            warn(
+                "The load holds the bending forces of a Function, as a residual does. This plate "
+                "has corner springs that are no term of its form, so a loop of such solves drifts "
+                "by several per cent. Use NonlinearPlateProblem, or Constraints in your own loop; "
+                "in a time step, solve for the new deflection itself."
+            )
+            return
 
 
 def review_bounds(V: fem.FunctionSpace, bounds: Sequence[np.ndarray]) -> None:

@@ -7,14 +7,14 @@ import numpy as np
 
 from dolfinx import fem
 
+from .._elements.composite import has_plate
 from .._fields.dofs import scalar_type
-from .._fields.interpolation import plate_definition
 from .._mesh.cells import precision
 from .._mesh.outline import Outline, line_of
 from .._mesh.pieces import coincident
 from .._parallel import errors_shared
-from . import stock
-from .support import Joint
+from .components import scalar_parts
+from .records import Joint, Support
 
 
 def periodic(
@@ -25,7 +25,7 @@ def periodic(
     Collective.
 
     Args:
-        V: A plate space, or a subspace that is one.
+        V: A space or subspace. Its plate parts and its Lagrange parts are all tied.
         facets: Local indices of edges on the boundary.
         transform: A translation or rotation, as a function of points of shape (3, n). It takes
             these edges to their partners, which must match them node for node.
@@ -42,7 +42,7 @@ def periodic(
     moved = starts[0] + turn / abs(turn) * (z - z[0]) if turn else np.inf
     if not np.abs(moved - np.r_[starts, ends, beside]).max() <= 100 * tolerance:
         raise ValueError("transform must be a translation or a rotation. For a mirror use guided.")
-    if V.value_size > 1 and abs(np.angle(turn)) > 1e-3:
+    if _has_vectors(V) and abs(np.angle(turn)) > 1e-3:
         raise ValueError("A rotation may mix a vector's components. Tie each scalar V.sub(i).")
     targets = _partners(outline, sources, starts, ends, tolerance)
     is_reversed = outline.sector[sources] > 0
@@ -62,7 +62,7 @@ def hinge(V: fem.FunctionSpace, facets: Any = None) -> fem.DirichletBC:
     Collective.
 
     Args:
-        V: A plate space, or a subspace that is one, on a mesh from ``cut``.
+        V: A space or subspace on a mesh from ``cut``. Its Lagrange parts stay continuous.
         facets: Local indices of the edges, on either side or both. By default every cut.
     """
     outline, sources = _half_edges(V, facets)
@@ -77,15 +77,35 @@ def hinge(V: fem.FunctionSpace, facets: Any = None) -> fem.DirichletBC:
 
 
 def _half_edges(V: fem.FunctionSpace, facets: Any) -> tuple[Outline, np.ndarray]:
-    if not isinstance(V, fem.FunctionSpace) or plate_definition(V).dim != 2:
-        raise ValueError("A joint takes a dolfinx_specht space in the plane first.")
-    outline = Outline(V.mesh, [line := line_of(V.mesh, facets, None)])
+    if not isinstance(V, fem.FunctionSpace) or V.mesh.topology.dim != 2:
+        raise ValueError("A joint takes a function space in the plane first.")
+    for part in scalar_parts(V):
+        _check_part(part)
+    line = line_of(V.mesh, facets, None)
+    outline = Outline(V.mesh, [line])
     sources = 2 * np.searchsorted(outline.edges, line.edges)
     if not outline.is_boundary[sources].all():
         raise ValueError(
             "A joint needs edges on the boundary. Use dolfinx_specht.cut to make some."
         )
     return outline, sources
+
+
+def _check_part(part: fem.FunctionSpace) -> None:
+    """Raise ValueError unless a joint can tie a scalar space, or it has nothing on the edges."""
+    element, layout = part.ufl_element(), part.dofmap.dof_layout
+    has_shared_dofs = len(layout.entity_closure_dofs(1, 0)) > 0
+    if has_shared_dofs and not has_plate(element) and element.family_name != "P":
+        raise ValueError(
+            f"A joint ties dolfinx_specht and Lagrange spaces, not {element.family_name}. Pass "
+            "the subspaces that are to be tied."
+        )
+
+
+def _has_vectors(V: fem.FunctionSpace) -> bool:
+    if V.ufl_element().is_mixed:
+        return any(_has_vectors(V.sub(index)) for index in range(V.num_sub_spaces))
+    return V.value_size > 1
 
 
 def _partners(
@@ -110,11 +130,9 @@ def _joint(
     targets: np.ndarray,
     *,
     is_hinge: bool,
-) -> Joint:
-    collapsed, none = V.collapse()[0] if len(V.component()) else V, np.zeros(0, dtype=np.int32)
-    g = fem.Function(collapsed, dtype=scalar_type(V.mesh))
-    joint = Joint(fem.dirichletbc(g, [none, none], V), V, g, None)
-    joint._pairs = np.array([2 * outline.edges[h // 2] + h % 2 for h in (sources, targets)])
-    joint._is_hinge = is_hinge
-    stock.unfit[id(joint._cpp_object)] = joint
-    return joint
+) -> Support:
+    """A condition that fixes no DOF, and carries the pairs of half-edges."""
+    collapsed = V.collapse()[0] if len(V.component()) > 0 else V
+    g, no_dofs = fem.Function(collapsed, dtype=scalar_type(V.mesh)), np.zeros(0, dtype=np.int32)
+    pairs = np.array([2 * outline.edges[h // 2] + h % 2 for h in (sources, targets)])
+    return Support(fem.dirichletbc(g, [no_dofs, no_dofs], V), g, Joint(V, pairs, is_hinge))

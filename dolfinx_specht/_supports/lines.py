@@ -10,7 +10,9 @@ from dolfinx import mesh
 
 from .._elements.definition import Definition
 from .._elements.frame import Direction
-from .._mesh.outline import LEAST_TURN, Line, Outline
+from .._mesh.facets import Facets
+from .._mesh.outline import LEAST_TURN, Line, Outline, line_of, refinements
+from .._warning import point_text, warn
 
 # The orders of the derivatives across the line that each kind of support holds.
 HELD = {"clamped": (0, 1), "simply_supported": (0,), "guided": (1,)}
@@ -35,13 +37,40 @@ class HeldOutline(Outline):
         super().__init__(msh, [entry.line for entry in lines])
         self.held = np.zeros((len(self.start), 2), dtype=bool)
         for entry in lines:
-            self.held[np.ix_(self.is_on(entry.line), entry.held)] = True
+            self.held[self.is_on(entry.line)] |= np.isin([0, 1], entry.held)
 
     def is_irregular(self) -> np.ndarray:
         """For each vertex, whether an angle of the plate there is neither right nor straight."""
         quarters = self.sector / (np.pi / 2)
         is_odd = (np.abs(quarters - np.round(quarters)) > LEAST_TURN / 2) | (quarters > 2.5)
         return self.at_vertices(is_odd, np.logical_or)
+
+
+def held_line(
+    msh: mesh.Mesh, facets: Facets, held: tuple[int, ...], value: Any, corners: Any
+) -> tuple[HeldLine, HeldOutline]:
+    """A support's line and outline, with a warning if its corners are in doubt. Collective."""
+    line = line_of(msh, facets.indices, corners)
+    entry = HeldLine(line, held, value)
+    outline = HeldOutline(msh, [entry])
+    is_on = outline.is_on(line) & (len(held) == 1)  # a clamp is the same with and without corners
+    is_doubtful = is_on & outline.doubts(refinements.get(msh.ufl_domain(), 0))
+    if corners is None and is_doubtful.any():
+        warn(
+            f"The supported edges have gentle corners, as at "
+            f"{point_text(outline.z[is_doubtful.argmax()])}, and count as a polygon. If "
+            "they stand for a curve, as after dolfinx.mesh.refine, the result can be off by a "
+            "quarter (Babuska's paradox): use dolfinx_specht.refine, or pass corners=[]. If they "
+            "are a polygon, pass its corners."
+        )
+    is_overruled = is_on & outline.is_overruled
+    if is_overruled.any():
+        warn(
+            f"The supported edges turn too sharply at "
+            f"{point_text(outline.z[is_overruled.argmax()])} to be a curve, so that "
+            "stays a corner. List all corners in corners=."
+        )
+    return entry, outline
 
 
 def held_slopes(tangents: np.ndarray, held: np.ndarray) -> np.ndarray:
@@ -71,6 +100,11 @@ def vertex_powers(definition: Definition) -> list[tuple[int, int]]:
     """For each DOF of a vertex, how often it differentiates along x and along y."""
     dofs = [f.directions for f in definition.dofs if f.entity == (0, 0)]
     return [(d.count(Direction.X), d.count(Direction.Y)) for d in dofs]
+
+
+def has_vertex_slopes(definition: Definition) -> bool:
+    """Whether the DOFs of a vertex start with w, w_x and w_y."""
+    return vertex_powers(definition)[:3] == [(0, 0), (1, 0), (0, 1)]
 
 
 def vertex_rows(

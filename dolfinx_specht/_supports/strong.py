@@ -4,6 +4,7 @@ Masks of DOFs cover the owned and ghost entries of a Function on the collapsed s
 ranks agree on them.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,10 @@ from .._mesh.points import at_vertices, locate, values_at_points
 from .._mesh.seams import warn_of_seams
 from .._parallel import any_rank, errors_shared, sum_shared_entries
 from .._warning import warn
-from . import stock
-from .lines import HELD, HeldLine, HeldOutline, held_edge_dofs
-from .support import Bearing, Support, held_line
+from .lines import HELD, HeldLine, HeldOutline, has_vertex_slopes, held_edge_dofs, held_line
+from .records import Hold, Snapshot, Support
+
+_NO_AXIS = np.zeros((1, 1, 3), dtype=bool)  # for facets that are not known to be normal to one
 
 
 def clamped(
@@ -41,7 +43,8 @@ def clamped(
         facets: Local indices of the edges, which may be interior. By default the whole boundary.
         value: The deflection, whose derivatives give the slopes: a number, UFL expression,
             Function or callable. By default zero. A Function with the element and mesh of ``V``
-            stays linked to the condition; anything else is evaluated once, by this call.
+            stays linked to the condition; anything else is evaluated by this call, and again by
+            the result's ``update()``.
         corners: All points at which these edges have corners; elsewhere they count as straight or
             curved. By default a corner is a sharp turn, or a gentle one between straight runs.
     """
@@ -68,17 +71,10 @@ def simply_supported(
         value: The deflection, as for ``clamped``.
         corners: As for ``clamped``.
         compression_only: Whether the plate may lift off, against the direction of positive loads.
-            Only ``PlateProblem`` can solve that.
+            Only this package's problem classes can solve that.
     """
-    support = _facet_support(V, facets, value, corners, HELD["simply_supported"])
-    if not compression_only:
-        return support
-    collapsed, chosen, definition = _collapsed(V), Facets(V.mesh, facets), plate_definition(V)
-    is_value = _fixed_at_vertices(definition, chosen.local, (0,), np.zeros((1, 1, 3), bool))
-    bearing = _bearing(V, collapsed, support._data, _marked(collapsed, chosen, is_value))
-    bearing._wall = support._line
-    bearing._remember(chosen, is_frozen=support._is_frozen)
-    return bearing
+    held = HELD["simply_supported"]
+    return _facet_support(V, facets, value, corners, held, lifts_off=compression_only)
 
 
 def guided(
@@ -110,7 +106,8 @@ def pinned(
     Args:
         V: A plate space, or a subspace that is one.
         points: Shape (n, gdim), or (n, 3) padded with zeros. Every rank passes the same points.
-        values: The deflections: numbers, one for each point or one for all. By default zero.
+        values: The deflections: numbers, one for each point or one for all. By default zero. The
+            result's ``update()`` reads an array of them again.
         compression_only: As for ``simply_supported``.
     """
     collapsed = _collapsed(V)
@@ -118,8 +115,11 @@ def pinned(
     if len(hits.x) == 0:
         raise ValueError("No rank selected any point. Pass the same points on every rank.")
     values = np.zeros(V.value_shape) if values is None else values
-    values = values_at_points(V.mesh.comm, values, len(hits.x), V.value_shape, "values")
 
+    def checked_values() -> np.ndarray:
+        return values_at_points(V.mesh.comm, values, len(hits.x), V.value_shape, "values")
+
+    g = fem.Function(collapsed, dtype=scalar_type(V.mesh, checked_values()))
     vertices, at_vertex = at_vertices(V.mesh, hits)
 
     dofs = enumerate(plate_definition(V).dofs)
@@ -129,30 +129,29 @@ def pinned(
     local = np.array(value_dofs)[vertices]
     columns = V.value_size * local[:, np.newaxis] + np.arange(V.value_size)
     dofs = np.take_along_axis(cell_dofs(collapsed, hits.cells), columns, axis=1)[at_vertex].ravel()
-    given = values[hits.points[at_vertex]].ravel()
+    weights = dof_vector(collapsed)
+    weights.array[dofs] = 1
+    copies = sum_shared_entries(weights)
 
-    totals, weights = dof_vector(collapsed, np.result_type(given, float)), dof_vector(collapsed)
-    totals.array[dofs], weights.array[dofs] = given, 1
-    weight = sum_shared_entries(weights)
-    mean = sum_shared_entries(totals) / np.maximum(weight, 1)
-    with errors_shared(V.mesh.comm):
-        if not np.allclose(mean[dofs], given, rtol=1e-12, atol=0):
-            raise ValueError("A vertex is pinned twice, with different values. List it once.")
-    g = fem.Function(collapsed, dtype=scalar_type(V.mesh, values))
-    g.x.array[:] = mean
-    if compression_only:
-        return _bearing(V, collapsed, g, weight > 0)
-    return Support(_dirichletbc(g, V, collapsed, weight > 0), V, g, None)
+    def evaluate() -> None:
+        given = checked_values()[hits.points[at_vertex]].ravel()
+        totals = dof_vector(collapsed, np.result_type(given, float))
+        totals.array[dofs] = given
+        mean = sum_shared_entries(totals) / np.maximum(copies, 1)
+        with errors_shared(V.mesh.comm):
+            if not np.allclose(mean[dofs], given, rtol=1e-12, atol=0):
+                raise ValueError("A vertex is pinned twice, with different values. List it once.")
+        g.x.array[:] = mean
+
+    evaluate()
+    return _support(Hold(V, g, hits.cells, evaluate, None, compression_only), collapsed, copies > 0)
 
 
-def _bearing(
-    V: fem.FunctionSpace, collapsed: fem.FunctionSpace, g: fem.Function, fixed: np.ndarray
-) -> Bearing:
-    if V.value_size > 1 or g.dtype.kind == "c":
+def _support(hold: Hold, collapsed: fem.FunctionSpace, fixed: np.ndarray) -> Support:
+    """The user's condition for a record, which fixes a mask of the collapsed space's DOFs."""
+    if hold.lifts_off and (hold.space.value_size > 1 or hold.data.dtype.kind == "c"):
         raise ValueError("compression_only needs a real scalar deflection. Pass one component.")
-    bearing = Bearing(_dirichletbc(g, V, collapsed, fixed), V, g, None)
-    stock.unfit[id(bearing._cpp_object)] = bearing
-    return bearing
+    return Support(_dirichletbc(hold.data, hold.space, collapsed, fixed), hold.data, hold)
 
 
 def _marked(V: fem.FunctionSpace, facets: Facets, flags: np.ndarray) -> np.ndarray:
@@ -163,50 +162,58 @@ def _marked(V: fem.FunctionSpace, facets: Facets, flags: np.ndarray) -> np.ndarr
 
 
 def _facet_support(
-    V: fem.FunctionSpace, selection: Any, value: Any, corners: Any, held: tuple[int, ...]
+    V: fem.FunctionSpace,
+    selection: Any,
+    value: Any,
+    corners: Any,
+    held: tuple[int, ...],
+    *,
+    lifts_off: bool = False,
 ) -> Support:
     """Hold the derivatives of the given orders across the selected facets. Collective."""
-    collapsed, definition, comm = _collapsed(V), plate_definition(V), V.mesh.comm
+    collapsed, definition = _collapsed(V), plate_definition(V)
     _check_dofs(definition, held)
-    line: HeldLine | None = None
     facets = Facets(V.mesh, selection)
     if selection is None:
         warn_of_seams(V.mesh, is_all_supported=True)
+    line: HeldLine | None = None
     if definition.dim == 2:
         line, outline = held_line(V.mesh, facets, held, value, corners)
         is_fixed = _fixed_in_plane(definition, outline, line)
     else:
-        extent = np.ptp(
-            Cells(V.mesh, facets.cells).vertices[_at_facets(definition, facets)], axis=1
-        )
+        corner_points = Cells(V.mesh, facets.cells).vertices[_at_facets(definition, facets)]
+        extent = np.ptp(corner_points, axis=1)
         normal_to = extent == extent.min(axis=1, keepdims=True)
         is_fixed = _fixed_at_vertices(definition, facets.local, held, normal_to[:, np.newaxis])
-
     fixed = _marked(collapsed, facets, is_fixed)
-    if shares_element_and_mesh(value, collapsed):
-        g = value
-    else:
-        g = fem.Function(collapsed, dtype=scalar_type(V.mesh))
-        if value is not None:
-            is_lost = interpolate_into(g, value, np.unique(facets.cells), needed=fixed)
-            at_ends = _fixed_at_vertices(
-                definition, facets.local, (0, 1), np.zeros((1, 1, 3), bool)
-            )
-            if any_rank(comm, is_lost & _marked(collapsed, facets, at_ends)) and line is not None:
-                warn(
-                    "The data's slope is not finite at a vertex, and counts as zero there. At a "
-                    "removable singularity, supply the limit with ufl.conditional."
-                )
-    support = Support(_dirichletbc(g, V, collapsed, fixed), V, g, line)
-    is_number = value is None or isinstance(
-        value, int | float | complex | tuple | list | np.ndarray
-    )
-    support._remember(facets, is_frozen=g is not value and not is_number)
+
+    is_linked = shares_element_and_mesh(value, collapsed)
+    g = value if is_linked else fem.Function(collapsed, dtype=scalar_type(V.mesh))
+    copied = None if is_linked else value
+    evaluate = partial(_evaluate, g, copied, facets, fixed)
+    evaluate()
+    hold = Hold(V, g, np.unique(facets.cells), evaluate, line, lifts_off)
+    hold.snapshot = Snapshot(V, facets, held, copied)
     if line is not None and 1 in held:
-        support._loose_edges = _edges_with_free_slope(definition, outline, line)
-        if len(support._loose_edges) > 0:
-            stock.incomplete[id(support._cpp_object)] = support
-    return support
+        hold.loose_edges = _edges_with_free_slope(definition, outline, line)
+    if lifts_off:
+        is_value = _fixed_at_vertices(definition, facets.local, (0,), _NO_AXIS)
+        return _support(hold, collapsed, _marked(collapsed, facets, is_value))
+    return _support(hold, collapsed, fixed)
+
+
+def _evaluate(g: fem.Function, value: Any, facets: Facets, needed: np.ndarray) -> None:
+    """Interpolate a support's value, if it has one, in the cells along its facets. Collective."""
+    if value is None:
+        return
+    V, definition = g.function_space, plate_definition(g.function_space)
+    is_lost = interpolate_into(g, value, np.unique(facets.cells), needed=needed)
+    at_ends = _fixed_at_vertices(definition, facets.local, (0, 1), _NO_AXIS)
+    if any_rank(V.mesh.comm, is_lost & _marked(V, facets, at_ends)) and definition.dim == 2:
+        warn(
+            "The data's slope is not finite at a vertex, and counts as zero there. At a "
+            "removable singularity, supply the limit with ufl.conditional."
+        )
 
 
 def _edges_with_free_slope(
@@ -214,8 +221,7 @@ def _edges_with_free_slope(
 ) -> np.ndarray:
     """The global indices of a line's edges across which no Cartesian DOFs can hold the slope."""
     has_edge_slopes = any(dof.directions == SLOPE for dof in definition.dofs)
-    has_vertex_slopes = any(dof.entity[0] == 0 and dof.directions for dof in definition.dofs)
-    if len(line.held) == 2 and has_vertex_slopes:
+    if len(line.held) == 2 and has_vertex_slopes(definition):
         is_free = outline.is_arc & has_edge_slopes
     else:
         is_slanted = np.abs(np.sin(2 * np.angle(outline.chords))) > 1e-3

@@ -91,6 +91,7 @@ def test_point_load_on_a_stock_macro_element_is_refused(msh):
 
 
 @pytest.mark.serial
+@pytest.mark.since_0_11
 def test_boxes_in_intersecting_measures():
     msh = mesh.create_rectangle(COMM, [(0, 0), (2, 1)], (4, 2), mesh.CellType.quadrilateral)
     part, cells, _, _ = mesh.create_submesh(

@@ -187,6 +187,7 @@ def test_duplicate_nodes_are_reported_or_merged(order, expected):
         assert_close(deflection(specht.read_mesh(model, merge=True)), expected, 1e-3)
 
 
+@pytest.mark.since_0_11
 def test_overlapping_groups_keep_their_members(shared_path):
     def create(model):
         slab(model)

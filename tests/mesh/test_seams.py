@@ -22,6 +22,7 @@ import dolfinx_specht as specht
 import ufl
 from dolfinx import fem, mesh
 from dolfinx_specht._mesh.pieces import pieces
+from dolfinx_specht._versions import create_geometry
 
 
 def grid(n):
@@ -109,10 +110,8 @@ def glued(points, cells, labels):
         dolfinx.common.IndexMap(MPI.COMM_SELF, len(points)),
         fem.coordinate_element(mesh.CellType.triangle, 1),
     )
-    geometry = mesh.create_geometry(index_map, nodes, element, points, np.arange(len(points)))
-    joined = dolfinx.cpp.mesh.Mesh_float64(
-        MPI.COMM_SELF, base.topology._cpp_object, geometry._cpp_object
-    )
+    geometry = create_geometry(index_map, nodes, element, points, np.arange(len(points)))
+    joined = dolfinx.cpp.mesh.Mesh_float64(MPI.COMM_SELF, base.topology._cpp_object, geometry)
     return mesh.Mesh(joined, ufl.Mesh(P1))
 
 

@@ -117,6 +117,7 @@ def test_auto_turns_to_factors_for_many_loads(monkeypatch):
 
 
 @pytest.mark.parametrize("skew", [0, 1])
+@pytest.mark.since_0_11
 def test_ordering_by_vertices_and_edges_changes_nothing(skew, monkeypatch):
     V, u, v = plate(uneven_square(8))
     D, bcs = fem.Constant(V.mesh, 1.0), [specht.clamped(V)]

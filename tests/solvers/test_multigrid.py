@@ -30,7 +30,7 @@ from dolfinx import fem
 from dolfinx.fem.petsc import LinearProblem, NonlinearProblem
 from dolfinx_specht._fields.stencils import owned_stencils
 from dolfinx_specht._solvers.multigrid import prolongations
-from dolfinx_specht._supports.masks import fixed_mask
+from dolfinx_specht._supports.conditions import fixed_mask
 
 
 @pytest.fixture(autouse=True)

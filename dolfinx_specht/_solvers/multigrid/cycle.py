@@ -11,8 +11,7 @@ from dolfinx import fem
 
 from ..._elements.composite import has_plate, unmixed_parts
 from ..._fields.dofs import num_owned_dofs
-from ..._parallel import errors_shared
-from ..._supports.masks import checked_conditions, fixed_mask
+from ..._supports.conditions import Conditions, fixed_mask
 from ..options import Options, given_option, options_in_force
 from .fields import split_fields
 from .level_solvers import EntityJacobi, ShiftedFactor, entity_blocks
@@ -61,8 +60,7 @@ def attach_multigrid(ksp: PETSc.KSP, V: fem.FunctionSpace, bcs: Any) -> None:
     """Give a KSP the preconditioner, for good. Collective."""
     if not _has_plate_block(V):
         require_multigrid(V)
-    with errors_shared(V.mesh.comm):
-        bcs = checked_conditions(V, bcs)
+    bcs = Conditions(V, bcs).bcs
     if ksp.getType() == "preonly":  # one cycle alone is no solution
         ksp.setType("gmres")
     pc, rows = ksp.getPC(), None

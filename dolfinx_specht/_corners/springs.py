@@ -15,8 +15,8 @@ from .._mechanics.rigidity import Rigidity
 from .._mesh.cells import Cells
 from .._mesh.facets import cells_at, entities_of_owned_cells, global_indices
 from .._mesh.runs import cross
+from .._supports.lines import HeldOutline, held_slopes, least_squares_inverse, vertex_powers
 from .._warning import warn
-from .lines import HeldOutline, held_slopes, least_squares_inverse, vertex_powers
 from .patch import Ray, compliance
 from .singular import SingularFunctions
 

@@ -20,11 +20,10 @@ from .._mesh.cells import mesh_of
 from .._mesh.checks import NO_GHOSTS, check_domain
 from .._mesh.facets import Facets, boundary_facets, tagged
 from .._parallel import errors_shared
+from .._supports.lines import HELD, held_line
+from .._supports.records import WEAK
 from . import trace_constants
-from .advice import WEAK
-from .lines import HELD
 from .point_terms import PointTerms, corner_field
-from .support import held_line
 
 
 def weak_support(

@@ -13,7 +13,7 @@ import basix.ufl
 import dolfinx_specht as specht
 import ufl
 from dolfinx import fem, mesh
-from dolfinx_specht._supports.singular import SingularFunctions
+from dolfinx_specht._corners.singular import SingularFunctions
 
 LONG = pytest.mark.long
 TURN = np.exp(0.4j)

@@ -10,15 +10,17 @@ import basix
 import ufl
 from dolfinx import fem, mesh
 
+from .._corners.judgement import Spring, converted
+from .._corners.springs import corner_springs, position
 from .._elements.definition import Definition
 from .._fields.dofs import cell_dofs, scalar_type
 from .._fields.evaluation import values_in_cells
 from .._fields.evaluator import Evaluator
 from .._fields.hidden import hidden_function
+from .._mechanics.rigid import component_values
 from .._mechanics.rigidity import Rigidity
+from .._supports.lines import HeldLine, HeldOutline, held_slopes, slope_shares
 from .._warning import warn
-from .lines import HeldLine, HeldOutline, held_slopes, slope_shares
-from .springs import Spring, corner_springs, position
 
 _PENALTY = 1e5  # in rigidities; a vertex's own stiffness against a slope is about 10
 _AT_ENDS = {
@@ -85,7 +87,12 @@ class PointTerms:
             return
         msh, company = self.field.function_space.mesh, self._company + [t.line for t in terms]
         outline = HeldOutline(msh, company)
-        fill(terms, [], outline, corner_springs(msh, outline, self._definition, self._rigidity))
+        fill(
+            terms,
+            [],
+            outline,
+            converted(corner_springs(msh, outline, self._definition, self._rigidity)),
+        )
         for term in terms:
             term._company = company
 
@@ -123,6 +130,14 @@ def point_terms(form: ufl.Form) -> list[PointTerms]:
     return [f._point_terms for f in form.coefficients() if hasattr(f, "_point_terms")]
 
 
+def weak_terms_on(
+    form: ufl.Form, V: fem.FunctionSpace, part: fem.FunctionSpace
+) -> list[PointTerms]:
+    """Those that hold one scalar component of the form's space."""
+    terms = [term for term in point_terms(form) if term.space == V]
+    return [term for term in terms if np.array_equal(term.direction, component_values(V, part))]
+
+
 def fill(
     terms: Sequence[PointTerms],
     strong: Sequence[HeldLine],
@@ -133,8 +148,9 @@ def fill(
     has_spring = np.zeros(len(outline.vertices), dtype=bool)
     stiffness = np.zeros((len(has_spring), 2, 2), dtype=np.result_type(terms[0].field.dtype, float))
     for spring in springs:
-        has_spring[spring.vertex] = True
-        stiffness[spring.vertex] = spring.stiffness + _PENALTY * spring.rigidity * spring.locked
+        has_spring[spring.vertices] = True
+        locking = _PENALTY * spring.rigidity * spring.locked.T @ spring.locked
+        stiffness[spring.vertices] = spring.stiffness + locking
 
     is_on = [outline.is_on(term.line.line) for term in terms]
     grams = [

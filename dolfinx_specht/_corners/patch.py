@@ -13,7 +13,7 @@ from .._elements.definition import Definition
 from .._fields.basis import basis_jets, straight_rule
 from .._mesh.cells import Cells
 from .._mesh.runs import cross
-from .lines import held_edge_dofs, vertex_rows
+from .._supports.lines import held_edge_dofs, vertex_rows
 from .singular import SingularFunctions, voigt
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dolfinx import fem, la
+from dolfinx import la
 
 from .._elements.frame import EDGES, Direction
 from .._elements.functionals import SLOPE
@@ -11,9 +11,8 @@ from .._fields.interpolation import plate_definition
 from .._mesh.cells import Cells, num_owned_cells
 from .._mesh.facets import entities_of_owned_cells, local_indices
 from .._parallel import sum_shared_entries
-from .lines import HeldOutline
-from .masks import fixed_mask
-from .support import Support
+from .._supports.conditions import Conditions, fixed_mask
+from .._supports.lines import HeldOutline
 
 
 class HeldEdges:
@@ -27,14 +26,13 @@ class HeldEdges:
         exact_slope: Likewise for the slope.
     """
 
-    def __init__(self, V: fem.FunctionSpace, bcs: list[fem.DirichletBC]):
+    def __init__(self, conditions: Conditions):
+        V = conditions.V
         msh, dofs = V.mesh, plate_definition(V).dofs
-        lines = [bc._line for bc in bcs if isinstance(bc, Support) and bc._line is not None]
-        outline = HeldOutline(msh, lines)
+        outline = HeldOutline(msh, conditions.lines)
         cells = Cells(msh, np.arange(num_owned_cells(msh)))
         # What hand-made conditions and rows of pins hold shows only in their DOFs.
-        others = [bc for bc in bcs if not isinstance(bc, Support) or bc._line is None]
-        is_fixed = fixed_mask(V, others)[cell_dofs(V, cells.indices)]
+        is_fixed = fixed_mask(V, conditions.exact)[cell_dofs(V, cells.indices)]
         edges = entities_of_owned_cells(msh, 1)
 
         def fixed(dim: int, *directions: Direction) -> np.ndarray:

@@ -1,0 +1,283 @@
+"""All that supports and joints do to a space: w = P x + g, and springs that are at rest in g.
+
+The vector x has the layout of w, and only its free entries count. Structure and data are apart:
+new data changes g alone, and a new coefficient only the springs.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+import ufl
+from dolfinx import fem
+
+from .._corners.judgement import Corners, Spring
+from .._elimination.closure import Closure
+from .._elimination.sparse import Sparse
+from .._fields.dofs import dof_vector, num_owned_dofs
+from .._mechanics.rigid import plate_components
+from .._nitsche.point_terms import fill, weak_terms_on
+from .._supports.components import Component
+from .._supports.conditions import Conditions, fixed_mask
+from .arcs import rows_on_arcs
+from .bearings import Wall, rows_of_points, wall_of
+from .lifting import has_data, lifting
+from .rows import Rows, Step, rows_at_vertices, rows_on_edges
+from .shared_dofs import SharedDofs, of_step
+from .ties import ties_at_vertices, ties_of_lagrange_parts, ties_on_edges
+
+
+class ConstraintSet:
+    """Each DOF is fixed, free, or a slave: a combination of free ones. Everything is collective.
+
+    Args:
+        conditions: The supports and joints.
+        a: The stiffness form, if corner springs are wanted.
+        unknown: The Function about which that was linearised, if any.
+
+    Attributes:
+        conditions: May be replaced by others that differ only in their data.
+        rows: All their linear conditions, as if nothing let go.
+        shared: The DOFs of those. The matrices here run over them, and are whole on every rank.
+        is_fixed: For each owned and ghost DOF, whether its row of P is zero.
+        is_free: For each owned DOF, whether it is an entry of x.
+        P: On the shared DOFs. On all others, P keeps the free ones and drops the rest.
+        springs: Their stiffness matrix.
+        bearings: The weights of the inequalities of the supports that take only compression.
+        in_contact: Which of those hold as equations.
+        version: Rises whenever P or the springs change.
+    """
+
+    def __init__(
+        self, conditions: Conditions, a: ufl.Form | None = None, unknown: fem.Function | None = None
+    ):
+        self.conditions, self.V, self.version = conditions, conditions.V, 0
+        self._is_exact = fixed_mask(self.V, conditions.exact)
+        self._corners: list[Corners] = []
+        self._weak_terms: list[Any] = []
+        self._walls: list[Wall] = []
+        self._at_vertices: list[Rows] = []  # springs may stand in for these
+        self._elsewhere: list[Rows] = []
+        self.components: list[Component] = []
+        for space in plate_components(self.V) if self.V.mesh.topology.dim == 2 else ():
+            terms = [] if a is None else weak_terms_on(a, self.V, space)
+            component = Component(space, conditions, [term.line for term in terms])
+            self.components.append(component)
+            self._add_rows(component)
+            if a is not None:
+                self._corners.append(Corners(component, a, unknown))
+                self._weak_terms.append(terms)
+        for joint in conditions.joints:
+            self._elsewhere += ties_of_lagrange_parts(joint)
+
+        self._bearings = [wall.rows for wall in self._walls]
+        for source, hold in enumerate(conditions.holds):
+            if hold.lifts_off and hold.line is None:
+                self._bearings.append(rows_of_points(self.V, conditions.bc_of(hold), source))
+        self.rows = [*self._elsewhere, *self._at_vertices, *self._bearings]
+        self.rows += [r for wall in self._walls for r in self._rest_of(wall, wall.half_edges)]
+        self.shared = SharedDofs(self.V, self.rows)
+        self._is_given = self.shared.gather(self._is_exact) > 0
+
+        self.bearings = self.shared.matrix(self._bearings)
+        self.in_contact = np.ones(self.bearings.shape[0], dtype=bool)
+        self._soft_contact = np.zeros(len(self.in_contact))
+        self._along_walls: list[Rows] = []
+        self._springs: list[tuple[np.ndarray, Spring]] = []
+        self._find_springs()
+        self._eliminate()
+
+    @property
+    def is_within_cells(self) -> bool:
+        """Whether P and the springs couple only DOFs that the form couples too."""
+        arcs = [c.outline.is_arc & ~c.outline.is_boundary for c in self.components if c.lines]
+        return not self.conditions.joints and not any(is_inner.any() for is_inner in arcs)
+
+    @property
+    def has_arcs(self) -> bool:
+        """Whether any DOF of a curved edge is held."""
+        return bool(of_step(self.rows, Step.ARCS))
+
+    @property
+    def has_springs(self) -> bool:
+        """Whether any corner has a spring that is no term of the form."""
+        return any(spring.stiffness is not None for _, spring in self._springs)
+
+    def follow_coefficients(self) -> None:
+        """Size the springs for the form's coefficients as they are now."""
+        before = self._springs
+        self._find_springs()
+        is_alike = len(before) == len(self._springs) and all(
+            np.array_equal(old_dofs, dofs) and np.array_equal(old.locked, spring.locked)
+            for (old_dofs, old), (dofs, spring) in zip(before, self._springs, strict=True)
+        )
+        if is_alike:
+            self._assemble_springs()
+        else:
+            self._eliminate()
+
+    def set_contact(self, in_contact: np.ndarray, stiffness: Any = 0.0) -> None:
+        """Let some of the bearings' inequalities hold as equations, and put springs on others."""
+        soft_contact = stiffness * ~in_contact
+        is_same = np.array_equal(in_contact, self.in_contact) and not self._along_walls
+        if not (is_same and np.array_equal(soft_contact, self._soft_contact)):
+            self.in_contact, self._soft_contact, self._along_walls = in_contact, soft_contact, []
+            self._eliminate()
+
+    def hold_rest_of_walls(self) -> bool:
+        """Where a wall is in contact, hold also what a cubic lacks. Tell if the element has any."""
+        starts = np.cumsum([0, *(len(wall.rows.dofs) for wall in self._walls)])
+        for wall, start in zip(self._walls, starts, strict=False):
+            half_edges = wall.half_edges_in_contact(self.in_contact[start:])
+            self._along_walls += self._rest_of(wall, half_edges)
+        self._along_walls = [rows for rows in self._along_walls if rows.weights.any()]
+        if self._along_walls:
+            self._eliminate()
+        return bool(self._along_walls)
+
+    def lifting(self, dtype: np.dtype) -> np.ndarray:
+        """The owned DOFs of g, for the present data. It meets all of ``rows``."""
+        if not has_data(self.conditions):
+            return np.zeros(num_owned_dofs(self.V), dtype=dtype)
+        return lifting(self.conditions, self.rows, self.shared, self._whole_closure, dtype)
+
+    def expand(self, x: np.ndarray) -> np.ndarray:
+        """P x, on the owned DOFs. It may have several columns."""
+        w = np.where(self.is_free, x.T, 0).T
+        if self._has_slaves:
+            self.shared.scatter(self.P.times(self.shared.gather(x)), w)
+        return w
+
+    def restrict(self, forces: np.ndarray) -> np.ndarray:
+        """The transpose of P times forces on the owned DOFs, which may have several columns."""
+        reduced = np.where(self.is_free, forces.T, 0).T
+        if self._has_slaves:
+            self.shared.scatter(self.P.transposed_times(self.shared.gather(forces)), reduced)
+        return reduced
+
+    def spring_forces(self, stretch: np.ndarray) -> np.ndarray:
+        """The springs' stiffness times w - g, on the owned DOFs."""
+        forces = np.zeros(stretch.shape, dtype=np.result_type(stretch, self.springs.values))
+        if len(self.springs.values) > 0:
+            self.shared.scatter(self.springs.times(self.shared.gather(stretch)), forces)
+        return forces
+
+    def contact_forces(self, residual: np.ndarray) -> np.ndarray:
+        """What each of the bearings' equations exerts, positive if it pulls the plate down."""
+        forces = np.zeros(len(self.in_contact))
+        multipliers = self._closure.multipliers(self.shared.gather(residual))
+        forces[self.in_contact] = multipliers[Step.CONTACT].real
+        return forces
+
+    def without_joint_forces(self, residual: np.ndarray) -> np.ndarray:
+        """A residual less the forces that cross the joints, which leaves those of the supports."""
+        if not self.conditions.joints:
+            return residual
+        return residual - self._forces_of(Step.JOINTS, residual)[0]
+
+    def moved_to_arcs(self, forces: np.ndarray) -> np.ndarray:
+        """The supports' forces, with those on the cells of arcs moved to the arcs' own DOFs."""
+        arcs = of_step(self.rows, Step.ARCS)
+        if not arcs:
+            return forces
+        on_cells, multipliers = self._forces_of(Step.ARCS, forces)
+        own_dofs = self.shared.index(np.concatenate([rows.dofs[:, 0] for rows in arcs]))
+        units = np.concatenate([rows.units[:, 0] for rows in arcs])
+        shared = np.zeros(len(self.shared), dtype=multipliers.dtype)
+        np.add.at(shared, own_dofs, units * multipliers)
+        on_arcs = np.zeros_like(forces)
+        self.shared.scatter(shared, on_arcs)
+        return forces - on_cells + on_arcs
+
+    def _forces_of(self, step: Step, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The part of a residual that one step's conditions exert, and their multipliers."""
+        multipliers = self._whole_closure.multipliers(self.shared.gather(residual))[step]
+        matrix, forces = self.shared.matrix(of_step(self.rows, step)), np.zeros_like(residual)
+        self.shared.scatter(matrix.transposed_times(multipliers), forces)
+        return forces, multipliers
+
+    def _add_rows(self, component: Component) -> None:
+        for source, line in component.lines.items():
+            half_edges = np.flatnonzero(component.outline.is_on(line.line))
+            self._at_vertices += rows_at_vertices(component, line, half_edges, source)
+            self._elsewhere += rows_on_edges(component, line, half_edges, source)
+            self._elsewhere += rows_on_arcs(component, line, half_edges, source)
+        for joint in component.joints:
+            self._at_vertices += ties_at_vertices(component, joint)
+            self._elsewhere += ties_on_edges(component, joint)
+        for source, line in component.walls.items():
+            self._walls.append(wall_of(component, line, source))
+
+    def _rest_of(self, wall: Wall, half_edges: np.ndarray) -> list[Rows]:
+        """What a simple support holds along some of a wall, beyond the vertices' w and slopes."""
+        arguments: Any = wall.component, wall.line, half_edges, wall.rows.source
+        higher = [rows for rows in rows_at_vertices(*arguments) if rows.order > 1]
+        return [*higher, *rows_on_edges(*arguments), *rows_on_arcs(*arguments)]
+
+    @cached_property
+    def _whole_closure(self) -> Closure:
+        if not self._springs and not self._bearings:  # then it has the same rows in one order
+            return self._closure
+        return Closure(self.shared.stages(self.rows), self._is_given)
+
+    def _find_springs(self) -> None:
+        """List them with the DOFs of their vertices. Those of weak terms only release DOFs."""
+        self._springs = []
+        for corners, terms in zip(self._corners, self._weak_terms, strict=True):
+            component, springs = corners.component, corners.springs()
+            if terms:
+                fill(terms, list(component.lines.values()), component.outline, springs)
+            for spring in springs if component.lines or component.joints else ():
+                dofs = component.dofs.at_vertices[spring.vertices]
+                if component.is_weak[spring.vertices].any():
+                    spring = spring._replace(stiffness=None, locked=spring.locked[:0])
+                self._springs.append((dofs, spring))
+
+    def _eliminate(self) -> None:
+        sprung = np.concatenate([[], *(dofs[:, 0] for dofs, _ in self._springs)])
+        rows = [*self._elsewhere, *self._along_walls, *_locked_rows(self._springs)]
+        for block in self._at_vertices:
+            rows.append(block.where((block.order == 0) | ~np.isin(block.dofs[:, 0], sprung)))
+        ends = np.cumsum([len(block.dofs) for block in self._bearings], dtype=int)
+        rows += map(Rows.where, self._bearings, np.split(self.in_contact, ends))
+        self._closure = Closure(self.shared.stages(rows), self._is_given)
+        self.P = self._closure.P
+
+        count = num_owned_dofs(self.V)
+        is_moved = np.bincount(self.P.rows, minlength=len(self.shared)) > 0
+        self._has_slaves = bool(np.any(is_moved & ~self._closure.is_free))
+        self.is_free = ~self._is_exact[:count]
+        self.shared.scatter(self._closure.is_free, self.is_free)
+        marks = dof_vector(self.V)
+        marks.array[:] = self._is_exact
+        self.shared.scatter(~is_moved, marks.array)
+        marks.scatter_forward()
+        self.is_fixed = marks.array > 0
+        self._assemble_springs()
+
+    def _assemble_springs(self) -> None:
+        parts = []
+        for dofs, spring in self._springs:
+            if spring.stiffness is not None:
+                slopes = self.shared.index(dofs[:, 1:3].ravel())
+                parts.append((slopes[:, np.newaxis], slopes, spring.stiffness))
+        if self._soft_contact.any():
+            rows, columns, weights = self.bearings.entries
+            stiff = Sparse(
+                columns, rows, weights * self._soft_contact[rows], self.bearings.shape[::-1]
+            )
+            parts.append((stiff @ self.bearings).entries)
+        self.springs = Sparse.joined(parts, self.P.shape)
+        self.version += 1
+
+
+def _locked_rows(springs: list[tuple[np.ndarray, Spring]]) -> list[Rows]:
+    """The conditions on the slopes that stay held beside the springs."""
+    rows = []
+    for dofs, spring in springs:
+        if len(spring.locked) > 0:
+            slopes = np.broadcast_to(dofs[:, 1:3].ravel(), spring.locked.shape)
+            places = np.zeros(len(slopes), dtype=complex)
+            rows.append(Rows(Step.SLOPES, 1, slopes, spring.locked, np.ones(slopes.shape), places))
+    return rows

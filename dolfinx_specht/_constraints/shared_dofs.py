@@ -1,0 +1,72 @@
+"""The few DOFs that conditions refer to, whose values every rank may ask for."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dolfinx import fem
+
+from .._elimination.closure import Stage
+from .._elimination.sparse import Sparse
+from .._fields.dofs import num_owned_dofs
+from .._parallel import sum_over_ranks
+from .rows import TOLERANCES, Rows, Step
+
+
+class SharedDofs:
+    """All DOFs of some conditions, in the order of their global numbers.
+
+    Attributes:
+        numbers: Those numbers.
+        own: The slice of them that this rank owns.
+        local: The places of these in ``Function.x.array``.
+    """
+
+    def __init__(self, V: fem.FunctionSpace, rows: Sequence[Rows]):
+        self._comm = V.mesh.comm
+        numbers = [np.zeros(0, dtype=np.int64), *(block.dofs.ravel() for block in rows)]
+        self.numbers = np.unique(np.concatenate(numbers))
+        first = V.dofmap.index_map.local_range[0] * V.dofmap.index_map_bs
+        self.own = slice(*np.searchsorted(self.numbers, [first, first + num_owned_dofs(V)]))
+        self.local = self.numbers[self.own] - first
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def index(self, numbers: np.ndarray) -> np.ndarray:
+        """The places among them of some global numbers."""
+        return np.searchsorted(self.numbers, numbers)
+
+    def gather(self, values: np.ndarray) -> np.ndarray:
+        """Their entries of a distributed vector, or rows of a matrix. Collective."""
+        own = np.zeros((len(self), *values.shape[1:]), dtype=np.result_type(values, float))
+        own[self.own] = values[self.local]
+        return sum_over_ranks(self._comm, own)
+
+    def scatter(self, shared: np.ndarray, values: np.ndarray) -> None:
+        """The reverse: set this rank's entries of a distributed vector."""
+        values[self.local] = shared[self.own]
+
+    def matrix(self, rows: Sequence[Rows]) -> Sparse:
+        """The weights of some conditions on these DOFs."""
+        parts, count = [], 0
+        for block in rows:
+            numbers = count + np.arange(len(block.dofs))
+            parts.append((numbers[:, np.newaxis], self.index(block.dofs), block.weights))
+            count += len(block.dofs)
+        return Sparse.joined(parts, (count, len(self)))
+
+    def stages(self, rows: Sequence[Rows]) -> list[Stage]:
+        """Some conditions, ready to be eliminated. There is one stage for each step."""
+        stages = []
+        for step in Step:
+            blocks, units = of_step(rows, step), np.zeros(len(self))
+            for block in blocks:
+                np.maximum.at(units, self.index(block.dofs), block.units)
+            stages.append(Stage(self.matrix(blocks), units, TOLERANCES[step]))
+        return stages
+
+
+def of_step(rows: Sequence[Rows], step: Step) -> list[Rows]:
+    """The conditions of one step."""
+    return [block for block in rows if block.step == step]

@@ -1,0 +1,1 @@
+"""Singular functions, springs, and the judgement of each corner."""

@@ -1,0 +1,170 @@
+"""What a support or a joint holds, and the DirichletBC that carries that record for the user."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+import ufl
+from dolfinx import fem
+
+from .._fields.dofs import cell_dofs, global_dofs
+from .._fields.interpolation import plate_definition
+from .._mesh.cells import Cells
+from .._mesh.facets import Facets
+from .._mesh.memory import placement
+from .._versions import condition_arguments
+from .._warning import warn
+from .lines import HeldLine
+
+WEAK = "weak_support"  # in an integral's metadata, to tell its terms from the plate's own
+_OFF_AXIS = 1e-3  # radians, by which an edge may miss an axis and still count as along it
+
+
+@dataclass(eq=False)
+class Hold:
+    """Edges or points at which a space follows some data.
+
+    Attributes:
+        space: The space or subspace.
+        data: The deflection that it follows, on the collapsed space.
+        cells: The owned cells along the edges or at the points.
+        evaluate: Fills the data from the value that the user gave. Collective.
+        line: What edges in a plane hold. Without one, the DirichletBC's DOFs say it all.
+        lifts_off: Whether it lets go of the plate rather than pull it.
+        loose_edges: The global indices of the edges across which no DirichletBC holds the slope.
+        had_weak_terms: Whether the last form that was assembled with it made up for those.
+        snapshot: What its DirichletBC and its data were made from.
+    """
+
+    space: fem.FunctionSpace
+    data: fem.Function
+    cells: np.ndarray
+    evaluate: Callable[[], None]
+    line: HeldLine | None = None
+    lifts_off: bool = False
+    loose_edges: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    had_weak_terms: bool = False
+    snapshot: "Snapshot | None" = None
+
+    def data_at(self, dofs: np.ndarray) -> np.ndarray:
+        """The data at some DOFs of its cells on any rank, given by global number. Collective."""
+        self.data.x.scatter_forward()
+        numbers = global_dofs(self.space, cell_dofs(self.space, self.cells).ravel())
+        values = self.data.x.array[cell_dofs(self.data.function_space, self.cells).ravel()]
+        parts = self.space.mesh.comm.allgather((numbers, values))
+        numbers, values = map(np.concatenate, zip(*parts, strict=True))
+        order = np.argsort(numbers)
+        return values[order[np.searchsorted(numbers, dofs, sorter=order)]]
+
+
+@dataclass(eq=False)
+class Joint:
+    """Edges that are tied to others.
+
+    Attributes:
+        space: The space or subspace, all of whose parts are tied.
+        pairs: Two rows of half-edges, each as twice its edge's global index, plus its direction.
+        is_hinge: Whether the two sides may turn apart.
+    """
+
+    space: fem.FunctionSpace
+    pairs: np.ndarray
+    is_hinge: bool
+
+
+class Snapshot:
+    """The mesh along a support and the inputs of its value, as they were when it read them.
+
+    Args:
+        V: The space of the support.
+        facets: Its edges.
+        held: The orders of the derivatives that it holds across them.
+        value: The value, if the data is a copy of it; otherwise None.
+    """
+
+    def __init__(self, V: fem.FunctionSpace, facets: Facets, held: tuple[int, ...], value: Any):
+        self._mesh, self._facets, self._value = V.mesh, facets, value
+        definition = plate_definition(V)
+        depends_on_direction = len(held) == 1 or definition.order > 1
+        self._axes = self._axes_along() if depends_on_direction and definition.dim == 2 else None
+        self.renew()
+
+    def renew(self) -> None:
+        """Note that the value has just been evaluated."""
+        self._placement = placement(self._mesh)
+        self._vertices = Cells(self._mesh, self._facets.cells).vertices
+        self._inputs = self._digest_of_inputs()
+
+    def warn_if_outdated(self, *, relies_on_dofs: bool) -> None:
+        """Warn if the data, or the choice of the DirichletBC's DOFs, is stale. Collective."""
+        is_number = isinstance(self._value, int | float | complex | tuple | list | np.ndarray)
+        has_moved = False
+        if self._placement != placement(self._mesh):
+            has_moved = self._value is not None and not is_number and self._has_moved_here()
+            if relies_on_dofs and self._axes is not None:
+                has_moved |= bool(np.any(self._axes & ~self._axes_along()))
+        has_changed = self._inputs != self._digest_of_inputs()
+        has_moved, has_changed = self._mesh.comm.allreduce(np.array([has_moved, has_changed]))
+        if has_moved:
+            warn(
+                "The mesh has moved since a support was made, so the DOFs that it fixes or their "
+                "values may be wrong. Create the support again."
+            )
+        elif has_changed:
+            warn(
+                "A Constant or Function in a support's value has changed, but the support keeps "
+                "the value that it had. Call the support's update() after each change."
+            )
+
+    def _has_moved_here(self) -> bool:
+        return not np.array_equal(Cells(self._mesh, self._facets.cells).vertices, self._vertices)
+
+    def _axes_along(self) -> np.ndarray:
+        """By edge and axis, whether the edge has no extent along the axis."""
+        cells, own = Cells(self._mesh, self._facets.cells), self._facets.local
+        vectors = cells.edge_vectors[np.arange(len(own)), own]
+        return np.abs(vectors) < _OFF_AXIS * np.linalg.norm(vectors, axis=1, keepdims=True)
+
+    def _digest_of_inputs(self) -> bytes:
+        expr = getattr(self._value, "ufl_expression", self._value)
+        digest = hashlib.sha1()
+        if isinstance(expr, ufl.core.expr.Expr):
+            constants = ufl.algorithms.extract_type(expr, ufl.Constant)
+            for constant in sorted(constants, key=ufl.Constant.count):
+                digest.update(constant.value.tobytes())
+            for function in ufl.algorithms.extract_coefficients(expr):
+                digest.update(function.x.array)
+        return digest.digest()
+
+
+class Support(fem.DirichletBC):
+    """A DirichletBC that knows the exact condition, of which its DOFs may hold only a part."""
+
+    def __init__(self, bc: fem.DirichletBC, g: fem.Function, record: Hold | Joint):
+        super().__init__(*condition_arguments(bc, record.space, g))
+        self._record = record
+        _supports[id(self._cpp_object)] = self
+
+    def update(self) -> None:
+        """Evaluate the support's value again, as after a change of a Constant in it. Collective.
+
+        This package's solvers keep their matrix, and DOLFINx's see the new values too.
+        """
+        if isinstance(self._record, Hold):
+            self._record.evaluate()
+            if self._record.snapshot is not None:
+                self._record.snapshot.renew()
+
+
+# By the identity of their C++ objects, which is all that an assembler is given.
+_supports: WeakValueDictionary[int, Support] = WeakValueDictionary()
+
+
+def record_of(bc: Any) -> Hold | Joint | None:
+    """The record of a DirichletBC or of its C++ object; None if it was made by hand."""
+    support = _supports.get(id(getattr(bc, "_cpp_object", bc)))
+    return None if support is None else support._record
