@@ -34,6 +34,7 @@ from ._mechanics.material import flexural_rigidity, orthotropic_rigidity
 from ._mechanics.members import beam_form
 from ._mechanics.spread_loads import line_load, patch_load
 from ._mesh.cutting import cut
+from ._mesh.grading import grade
 from ._mesh.reading.reader import read_mesh
 from ._mesh.refinement import refine
 from ._nitsche.weak import weak_support
@@ -69,6 +70,7 @@ __all__ = [
     "families",
     "flexural_rigidity",
     "functional",
+    "grade",
     "guided",
     "hinge",
     "line_load",

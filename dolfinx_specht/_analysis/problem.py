@@ -18,7 +18,12 @@ from dolfinx import fem
 
 from .._mechanics.densities import require_current
 from .._parallel import any_rank
-from .._supports.advice import review_load, review_residual_load
+from .._supports.advice import (
+    may_stand_on_edges,
+    review_load,
+    review_load_on_springs,
+    review_residual_load,
+)
 from .._supports.conditions import Conditions
 from .._warning import warn
 
@@ -139,7 +144,8 @@ class PlateProblem:
         warn_if_taped(self.u, "PlateProblem")
         system.constrain(Conditions(system.V, self.bcs))
         constraints = system.constraints
-        review_residual_load(self._load if L is None else L, constraints.has_springs)
+        source = self._load if L is None else L
+        review_residual_load(source, constraints.has_springs)
 
         load = assembled_vector(form)
         g = constraints.lifting(load.dtype)
@@ -160,6 +166,9 @@ class PlateProblem:
             settle_contact(system, solve_for_contact)
         else:
             solve_once()
+            if constraints.has_springs and may_stand_on_edges(source):
+                works = [np.vdot(load, way) for way in (constraints.given_way(w - g), w - g)]
+                review_load_on_springs(*system.comm.allreduce(np.array(works)))
         warn_if_buckled(system, self._linear)
         self.u.x.array[: len(w)] = w
         self.u.x.scatter_forward()

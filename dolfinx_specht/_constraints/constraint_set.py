@@ -12,16 +12,15 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from .._corners.judgement import Corners, Spring
 from .._elimination.closure import Closure
 from .._elimination.sparse import Sparse
 from .._fields.dofs import dof_vector, num_owned_dofs
 from .._mechanics.rigid import plate_components
-from .._nitsche.point_terms import fill, weak_terms_on
 from .._supports.components import Component
 from .._supports.conditions import Conditions, fixed_mask
 from .arcs import rows_on_arcs
 from .bearings import Wall, rows_of_points, wall_of
+from .corner_springs import CornerSprings, Release
 from .lifting import has_data, lifting
 from .rows import Rows, Step, rows_at_vertices, rows_on_edges
 from .shared_dofs import SharedDofs, of_step
@@ -54,20 +53,19 @@ class ConstraintSet:
     ):
         self.conditions, self.V, self.version = conditions, conditions.V, 0
         self._is_exact = fixed_mask(self.V, conditions.exact)
-        self._corners: list[Corners] = []
-        self._weak_terms: list[Any] = []
+        self._corners: list[CornerSprings] = []
         self._walls: list[Wall] = []
         self._at_vertices: list[Rows] = []  # springs may stand in for these
         self._elsewhere: list[Rows] = []
         self.components: list[Component] = []
         for space in plate_components(self.V) if self.V.mesh.topology.dim == 2 else ():
-            terms = [] if a is None else weak_terms_on(a, self.V, space)
-            component = Component(space, conditions, [term.line for term in terms])
+            if a is None:
+                component = Component(space, conditions)
+            else:
+                self._corners.append(CornerSprings(space, conditions, a, unknown))
+                component = self._corners[-1].component
             self.components.append(component)
             self._add_rows(component)
-            if a is not None:
-                self._corners.append(Corners(component, a, unknown))
-                self._weak_terms.append(terms)
         for joint in conditions.joints:
             self._elsewhere += ties_of_lagrange_parts(joint)
 
@@ -77,15 +75,14 @@ class ConstraintSet:
                 self._bearings.append(rows_of_points(self.V, conditions.bc_of(hold), source))
         self.rows = [*self._elsewhere, *self._at_vertices, *self._bearings]
         self.rows += [r for wall in self._walls for r in self._rest_of(wall, wall.half_edges)]
-        self.shared = SharedDofs(self.V, self.rows)
+        self.shared = SharedDofs(self.V, [rows.dofs for rows in self.rows])
         self._is_given = self.shared.gather(self._is_exact) > 0
 
         self.bearings = self.shared.matrix(self._bearings)
         self.in_contact = np.ones(self.bearings.shape[0], dtype=bool)
         self._soft_contact = np.zeros(len(self.in_contact))
         self._along_walls: list[Rows] = []
-        self._springs: list[tuple[np.ndarray, Spring]] = []
-        self._find_springs()
+        self._releases = self._judge_corners()
         self._eliminate()
 
     @property
@@ -102,17 +99,12 @@ class ConstraintSet:
     @property
     def has_springs(self) -> bool:
         """Whether any corner has a spring that is no term of the form."""
-        return any(spring.stiffness is not None for _, spring in self._springs)
+        return any(release.spring is not None for release in self._releases)
 
     def follow_coefficients(self) -> None:
         """Size the springs for the form's coefficients as they are now."""
-        before = self._springs
-        self._find_springs()
-        is_alike = len(before) == len(self._springs) and all(
-            np.array_equal(old_dofs, dofs) and np.array_equal(old.locked, spring.locked)
-            for (old_dofs, old), (dofs, spring) in zip(before, self._springs, strict=True)
-        )
-        if is_alike:
+        before, self._releases = self._releases, self._judge_corners()
+        if len(before) == len(self._releases) and all(map(_release_alike, before, self._releases)):
             self._assemble_springs()
         else:
             self._eliminate()
@@ -122,16 +114,20 @@ class ConstraintSet:
         soft_contact = stiffness * ~in_contact
         is_same = np.array_equal(in_contact, self.in_contact) and not self._along_walls
         if not (is_same and np.array_equal(soft_contact, self._soft_contact)):
-            self.in_contact, self._soft_contact, self._along_walls = in_contact, soft_contact, []
+            self.in_contact, self._soft_contact = in_contact, soft_contact
+            self._along_walls = []
             self._eliminate()
 
     def hold_rest_of_walls(self) -> bool:
-        """Where a wall is in contact, hold also what a cubic lacks. Tell if the element has any."""
+        """Where walls are in contact, hold also what a cubic edge lacks. Tell if there is any."""
         starts = np.cumsum([0, *(len(wall.rows.dofs) for wall in self._walls)])
+        in_contact = {component: [np.zeros(0, dtype=int)] for component in self.components}
         for wall, start in zip(self._walls, starts, strict=False):
             half_edges = wall.half_edges_in_contact(self.in_contact[start:])
-            self._along_walls += self._rest_of(wall, half_edges)
-        self._along_walls = [rows for rows in self._along_walls if rows.weights.any()]
+            in_contact[wall.component].append(half_edges)
+            self._along_walls += [r for r in self._rest_of(wall, half_edges) if r.weights.any()]
+        for corners in self._corners:
+            corners.review_walls(np.concatenate(in_contact[corners.component]))
         if self._along_walls:
             self._eliminate()
         return bool(self._along_walls)
@@ -162,6 +158,12 @@ class ConstraintSet:
         if len(self.springs.values) > 0:
             self.shared.scatter(self.springs.times(self.shared.gather(stretch)), forces)
         return forces
+
+    def given_way(self, stretch: np.ndarray) -> np.ndarray:
+        """The part of w - g by which the corner springs have let the supports' edges move."""
+        shared, way = self.shared.gather(stretch), np.zeros_like(stretch)
+        self.shared.scatter(shared - self._whole_closure.P.times(shared), way)
+        return way
 
     def contact_forces(self, residual: np.ndarray) -> np.ndarray:
         """What each of the bearings' equations exerts, positive if it pulls the plate down."""
@@ -217,28 +219,18 @@ class ConstraintSet:
 
     @cached_property
     def _whole_closure(self) -> Closure:
-        if not self._springs and not self._bearings:  # then it has the same rows in one order
+        if not self._releases and not self._bearings:  # then it has the same rows in one order
             return self._closure
         return Closure(self.shared.stages(self.rows), self._is_given)
 
-    def _find_springs(self) -> None:
-        """List them with the DOFs of their vertices. Those of weak terms only release DOFs."""
-        self._springs = []
-        for corners, terms in zip(self._corners, self._weak_terms, strict=True):
-            component, springs = corners.component, corners.springs()
-            if terms:
-                fill(terms, list(component.lines.values()), component.outline, springs)
-            for spring in springs if component.lines or component.joints else ():
-                dofs = component.dofs.at_vertices[spring.vertices]
-                if component.is_weak[spring.vertices].any():
-                    spring = spring._replace(stiffness=None, locked=spring.locked[:0])
-                self._springs.append((dofs, spring))
+    def _judge_corners(self) -> list[Release]:
+        return [release for corners in self._corners for release in corners.releases()]
 
     def _eliminate(self) -> None:
-        sprung = np.concatenate([[], *(dofs[:, 0] for dofs, _ in self._springs)])
-        rows = [*self._elsewhere, *self._along_walls, *_locked_rows(self._springs)]
+        released = np.concatenate([[], *(release.dofs[:, 0] for release in self._releases)])
+        rows = [*self._elsewhere, *self._along_walls, *_locked_rows(self._releases)]
         for block in self._at_vertices:
-            rows.append(block.where((block.order == 0) | ~np.isin(block.dofs[:, 0], sprung)))
+            rows.append(block.where((block.order == 0) | ~np.isin(block.dofs[:, 0], released)))
         ends = np.cumsum([len(block.dofs) for block in self._bearings], dtype=int)
         rows += map(Rows.where, self._bearings, np.split(self.in_contact, ends))
         self._closure = Closure(self.shared.stages(rows), self._is_given)
@@ -258,10 +250,10 @@ class ConstraintSet:
 
     def _assemble_springs(self) -> None:
         parts = []
-        for dofs, spring in self._springs:
-            if spring.stiffness is not None:
-                slopes = self.shared.index(dofs[:, 1:3].ravel())
-                parts.append((slopes[:, np.newaxis], slopes, spring.stiffness))
+        for dofs, spring in self._releases:
+            if spring is not None:
+                places = self.shared.index(dofs.ravel())
+                parts.append((places[:, np.newaxis], places, spring.stiffness))
         if self._soft_contact.any():
             rows, columns, weights = self.bearings.entries
             stiff = Sparse(
@@ -272,11 +264,18 @@ class ConstraintSet:
         self.version += 1
 
 
-def _locked_rows(springs: list[tuple[np.ndarray, Spring]]) -> list[Rows]:
+def _release_alike(a: Release, b: Release) -> bool:
+    """Whether two releases differ at most in their stiffness."""
+    if a.spring is None or b.spring is None:
+        return a.spring is b.spring and np.array_equal(a.dofs, b.dofs)
+    return np.array_equal(a.dofs, b.dofs) and np.array_equal(a.spring.locked, b.spring.locked)
+
+
+def _locked_rows(releases: list[Release]) -> list[Rows]:
     """The conditions on the slopes that stay held beside the springs."""
     rows = []
-    for dofs, spring in springs:
-        if len(spring.locked) > 0:
+    for dofs, spring in releases:
+        if spring is not None and len(spring.locked) > 0:
             slopes = np.broadcast_to(dofs[:, 1:3].ravel(), spring.locked.shape)
             places = np.zeros(len(slopes), dtype=complex)
             rows.append(Rows(Step.SLOPES, 1, slopes, spring.locked, np.ones(slopes.shape), places))

@@ -14,7 +14,7 @@ from .rows import TOLERANCES, Rows, Step
 
 
 class SharedDofs:
-    """All DOFs of some conditions, in the order of their global numbers.
+    """Some groups of DOFs together, in the order of their global numbers.
 
     Attributes:
         numbers: Those numbers.
@@ -22,9 +22,9 @@ class SharedDofs:
         local: The places of these in ``Function.x.array``.
     """
 
-    def __init__(self, V: fem.FunctionSpace, rows: Sequence[Rows]):
+    def __init__(self, V: fem.FunctionSpace, groups: Sequence[np.ndarray]):
         self._comm = V.mesh.comm
-        numbers = [np.zeros(0, dtype=np.int64), *(block.dofs.ravel() for block in rows)]
+        numbers = [np.zeros(0, dtype=np.int64), *(group.ravel() for group in groups)]
         self.numbers = np.unique(np.concatenate(numbers))
         first = V.dofmap.index_map.local_range[0] * V.dofmap.index_map_bs
         self.own = slice(*np.searchsorted(self.numbers, [first, first + num_owned_dofs(V)]))

@@ -1,7 +1,4 @@
-"""The spring with which a few cells give a corner's singular functions their true energy.
-
-The idea is that of Egger, Rüde and Wohlmuth (2014), who correct the stiffness of whole cells.
-"""
+"""One or two rings of cells around a corner, as a small problem of their own."""
 
 from typing import NamedTuple
 
@@ -10,166 +7,194 @@ import numpy as np
 import basix
 
 from .._elements.definition import Definition
-from .._fields.basis import basis_jets, straight_rule
-from .._mesh.cells import Cells
+from .._elimination.closure import Closure, Stage
+from .._elimination.sparse import Sparse
+from .._mesh.outline import LEAST_TURN
 from .._mesh.runs import cross
 from .._supports.lines import held_edge_dofs, vertex_rows
 from .singular import SingularFunctions, voigt
+from .survey import Survey
+
+_GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(10)
 
 
-class Ray(NamedTuple):
-    """A line of the outline that leaves the corner.
+class Neighbourhood(NamedTuple):
+    """Some cells, whole on every rank.
 
     Attributes:
-        vertices: Those on it, from the corner on: three if it runs on unchanged, and otherwise two.
-        tangent: Its direction.
-        held: The orders of the derivatives that are held across it.
+        vertices: By cell, its vertices' global indices.
+        z: Their complex coordinates.
     """
 
-    vertices: list[int]
-    tangent: complex
-    held: list[int]
+    vertices: np.ndarray
+    z: np.ndarray
+
+    def at(self, vertices: np.ndarray) -> "Neighbourhood":
+        """The cells that have any of some vertices."""
+        is_there = (self.vertices[..., np.newaxis] == vertices).any(axis=(1, 2))
+        return Neighbourhood(self.vertices[is_there], self.z[is_there])
 
 
-def compliance(
-    definition: Definition,
-    cells: Cells,
-    vertices: np.ndarray,
-    inner: np.ndarray,
-    rays: list[Ray],
-    functions: SingularFunctions,
-    directions: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The spring's compliances, and their directions as columns. Other directions stay fixed.
+class Patch:
+    """The cells, moved to the origin and scaled to a radius of one, with their lines straightened.
 
     Args:
-        definition: The element, with slopes at its vertices.
-        cells: The patch, with the corner at the origin and a size of order one.
-        vertices: The numbers of each cell's vertices.
-        inner: The vertices that do not lie on the patch's rim.
-        rays: The lines that leave the corner.
-        functions: The singular functions.
-        directions: An orthonormal basis, as columns, of the slopes that the supports hold there.
+        survey: The lines of the plate.
+        leaving: Those that leave the corner.
+        held: For each of these, whether w and whether the slope across it is held.
+        nearby: At least two rings of cells.
+        functions: The corner's singular functions.
+
+    Attributes:
+        vertices: By cell, its vertices' global indices.
+        z: Their coordinates.
+        radius: The true one.
+        has_room: Whether it has two rings, which needs the lines to run on unchanged.
+        sectors: The sector of each cell.
     """
-    dofs, is_inner = _numbering(definition, vertices, inner)
-    A, w = (
-        _stiffness(definition, cells, dofs, functions),
-        _interpolant(definition, cells, dofs, functions),
-    )
-    free = _free_basis(definition, vertices, dofs, is_inner, rays)
-    w[is_inner] = 0
-    probes = np.zeros((len(A), directions.shape[1]))
-    probes[_vertex_dofs(definition, vertices, dofs, rays[0].vertices[0])[1:3]] = directions
-    inverse = free @ np.linalg.solve(free.T @ A @ free, free.T)
-    w -= inverse @ A @ w
 
-    # With its slopes g free the patch lacks some energy. A spring of compliance S, in series with
-    # the patch's own compliance C, adds g' (S + C)^-1 g.
-    exact = _exact_energy(cells, functions)
-    sizes, mixtures = np.linalg.eigh(exact)
-    is_distinct = sizes > 1e-9 * sizes[-1]
-    mixtures = mixtures[:, is_distinct] / np.sqrt(sizes[is_distinct])
-    w = w @ mixtures
-    missing, mixtures = np.linalg.eigh(np.eye(w.shape[1]) - w.conj().T @ A @ w)
-    slopes = probes.T @ w @ mixtures
-    wanted = (slopes / missing.clip(min=1e-9) @ slopes.conj().T).real
-    moved = np.linalg.eigh((slopes @ slopes.conj().T).real)[1][:, -len(missing) :]
-    own = np.linalg.inv(moved.T @ np.linalg.solve(probes.T @ inverse @ probes, moved))
-    values, axes = np.linalg.eigh(moved.T @ wanted @ moved - own)
-    is_soft = values > 1e-6 * np.trace(own)
-    return values[is_soft], directions @ moved @ axes[:, is_soft]
+    def __init__(
+        self,
+        survey: Survey,
+        leaving: np.ndarray,
+        held: np.ndarray,
+        nearby: Neighbourhood,
+        functions: SingularFunctions,
+    ):
+        self._survey, self._leaving, self._held, self.functions = survey, leaving, held, functions
+        numbers = survey.vertices[survey.start]
+        self.centres = np.unique(numbers[leaving])
+        first_ring = np.unique(nearby.at(self.centres).vertices)
+        on_lines = np.isin(numbers, first_ring).sum()
+        self.has_room = bool(survey.goes_on[leaving].all()) and on_lines == 3 * len(leaving)
+        self._inner = first_ring if self.has_room else self.centres
+        steps = [leaving, leaving ^ 1, survey.onward[leaving] ^ 1]
+        self._paths = numbers[np.transpose(steps[: 2 + self.has_room])]
 
+        self.vertices, z = nearby.at(self._inner)
+        z = z - survey.z[leaving[0]]
+        self.radius = np.abs(z).max()
+        self.z = self._straightened(z / self.radius)
+        starts, angles = np.transpose([(s.start, s.angle) for s in functions.sectors])
+        from_middles = np.angle(self.z.mean(axis=1, keepdims=True) / starts / np.exp(0.5j * angles))
+        self.sectors = np.argmin(np.abs(from_middles) - angles.real / 2, axis=1)
 
-def _numbering(
-    definition: Definition, vertices: np.ndarray, inner: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's DOFs, and for each DOF whether its entity has an inner vertex."""
-    topology, entities = basix.topology(definition.cell), [f.entity for f in definition.dofs]
-    keys, is_inner = [], []
-    for index, (dim, entity) in enumerate(entities):
-        own = vertices[:, topology[dim][entity]]
-        padded = np.pad(np.sort(own), [(0, 0), (0, 4 - own.shape[1])], constant_values=-1)
-        keys.append(np.c_[padded, np.full(len(own), index - entities.index((dim, entity)))])
-        is_inner.append(np.isin(own, inner).any(axis=1))
-    _, first, dofs = np.unique(np.vstack(keys), axis=0, return_index=True, return_inverse=True)
-    return dofs.reshape(len(entities), -1).T, np.concatenate(is_inner)[first]
+    @property
+    def D(self) -> np.ndarray:
+        """The rigidity of each cell. A quadrature rule would follow the order of its vertices."""
+        return np.array([sector.D for sector in self.functions.sectors])[self.sectors]
 
+    def jets(self, z: np.ndarray, cells: np.ndarray | slice = slice(None)) -> list[np.ndarray]:
+        """Those of the singular functions, at points in each of some cells."""
+        return self.functions.jets(z, self.sectors[cells], self.z[cells].mean(axis=1))
 
-def _vertex_dofs(
-    definition: Definition, vertices: np.ndarray, dofs: np.ndarray, vertex: int
-) -> np.ndarray:
-    cell, local = np.argwhere(vertices == vertex)[0]
-    return dofs[cell, [f.entity == (0, local) for f in definition.dofs]]
+    def exact_energies(self, cell: basix.CellType) -> tuple[np.ndarray, np.ndarray]:
+        """The singular functions' energy matrix, and that of their Hessians' plain product.
 
-
-def _free_basis(
-    definition: Definition,
-    vertices: np.ndarray,
-    dofs: np.ndarray,
-    is_inner: np.ndarray,
-    rays: list[Ray],
-) -> np.ndarray:
-    """Columns that span the inner DOFs as the supports leave them, but for the corner's slopes."""
-    identity, rows = np.eye(len(is_inner)), []
-    edges = np.sort(vertices[:, basix.topology(definition.cell)[1]])
-    for ray in (ray for ray in rays if ray.held):
-        for step, (start, end) in enumerate(zip(ray.vertices, ray.vertices[1:], strict=False)):
-            cells, local = np.nonzero((edges == sorted([start, end])).all(axis=2))
-            rows.append(identity[dofs[cells][held_edge_dofs(definition, ray.held, local)]])
-            at_start = identity[_vertex_dofs(definition, vertices, dofs, start)]
-            for order, weights in vertex_rows(definition, ray.held, np.array([ray.tangent])):
-                rows += [weights @ at_start] if order == 0 or step > 0 else []
-    held = np.vstack(rows)[:, is_inner]
-    sizes, basis = np.linalg.eigh(held.T @ held)
-    return identity[:, is_inner] @ basis[:, sizes < 1e-9]
-
-
-def _points(cells: Cells, X: np.ndarray, functions: SingularFunctions) -> tuple[np.ndarray, ...]:
-    """Positions, and their sectors as seen from within each cell."""
-    z, centres = cells.push_forward(X) @ [1, 1j], cells.vertices.mean(axis=1) @ [1, 1j]
-    return z, functions.sectors(z + 1e-2 * (centres[:, np.newaxis] - z))
-
-
-def _stiffness(
-    definition: Definition, cells: Cells, dofs: np.ndarray, functions: SingularFunctions
-) -> np.ndarray:
-    X, weights = straight_rule(definition, cells, 2 * definition.space.degree)
-    curvatures = voigt(basis_jets(definition, cells, X, 2)[2])
-    # One rigidity for each cell, since a quadrature rule would follow the order of its vertices.
-    moments = np.einsum("cp,cij,cpbj->cpbi", weights, _rigidity(cells, functions), curvatures)
-    blocks = np.einsum("cpai,cpbi->cab", curvatures, moments, optimize=True)
-    A = np.zeros([dofs.max() + 1] * 2)
-    np.add.at(A, (dofs[:, :, np.newaxis], dofs[:, np.newaxis]), blocks)
-    return A
-
-
-def _rigidity(cells: Cells, functions: SingularFunctions) -> np.ndarray:
-    return functions.rigidity(functions.sectors(cells.vertices.mean(axis=1) @ [1, 1j]))
-
-
-def _interpolant(
-    definition: Definition, cells: Cells, dofs: np.ndarray, functions: SingularFunctions
-) -> np.ndarray:
-    """The DOFs of the singular functions, as columns. Those of the corner mean nothing."""
-    jets = functions.jets(*_points(cells, definition.points, functions))
-    values = definition.apply(definition.dofs, cells.frame, jets)
-    totals = np.zeros((dofs.max() + 1, values.shape[2]), dtype=complex)
-    np.add.at(totals, dofs, values)
-    return totals / np.bincount(dofs.ravel())[:, np.newaxis]
-
-
-def _exact_energy(cells: Cells, functions: SingularFunctions) -> np.ndarray:
-    """Its density is homogeneous in r, so that its integral is one over the cells' edges."""
-    t, weights = np.polynomial.legendre.leggauss(16)
-    s, D, energy = functions.exponents, _rigidity(cells, functions), 0
-    centres = cells.vertices.mean(axis=1) @ [1, 1j]
-    for edge in basix.topology(cells.type)[1]:
-        start, end = basix.geometry(cells.type)[edge]
-        points = _points(cells, start + np.outer((t + 1) / 2, end - start), functions)
-        curvatures = voigt(functions.jets(*points)[2])
-        a, b = (cells.vertices[:, edge] @ [1, 1j]).T
-        areas = cross(a, b) / 2 * np.sign(cross(b - a, centres - a))
-        energy += np.einsum(
-            "c,p,cpmi,cij,cpnj->mn", areas, weights, curvatures.conj(), D, curvatures, optimize=True
+        Both densities are homogeneous in r, so their integrals are ones over the rim.
+        """
+        edges = np.array(basix.topology(cell)[1])
+        is_inner = np.isin(self.vertices, self._inner)
+        cells, local = np.nonzero(~is_inner[:, edges].any(axis=2))
+        start, end = np.take_along_axis(self.z[cells], edges[local], axis=1).T
+        points = start[:, np.newaxis] + np.outer(end - start, (_GAUSS_POINTS + 1) / 2)
+        sides = np.sign(cross(end - start, self.z[cells].mean(axis=1) - start))
+        weights = np.outer(sides * cross(start, end) / 2, _GAUSS_WEIGHTS)
+        curvatures = voigt(self.jets(points, cells)[2])
+        weighted = weights[..., np.newaxis, np.newaxis] * curvatures.conj()
+        s = self.functions.exponents
+        exact, plain = (
+            np.einsum("cpmi,cpni->mn", weighted, moments) / (s.conj()[:, np.newaxis] + s)
+            for moments in (curvatures @ self.D[cells, np.newaxis], curvatures * [1, 1, 0.5])
         )
-    return energy / (s.conj()[:, np.newaxis] + s)
+        return exact, plain
+
+    def numbering(self, definition: Definition) -> tuple[np.ndarray, np.ndarray]:
+        """Each cell's DOFs, and for each DOF whether its entity has an inner vertex."""
+        names, inverse = np.unique(self.vertices, return_inverse=True)
+        local, is_inner = np.reshape(inverse, self.vertices.shape), np.isin(names, self._inner)
+        ends = local[:, basix.topology(definition.cell)[1]]
+        edge_keys = len(names) * (1 + ends.min(axis=2)) + ends.max(axis=2)
+        cell_keys = -1 - np.arange(len(local)).reshape(-1, 1)
+        keys = np.hstack([local, edge_keys, cell_keys])
+        is_entity_inner = np.hstack([is_inner[local], is_inner[ends].any(axis=2), cell_keys < 0])
+
+        entities = [dof.entity for dof in definition.dofs]
+        columns = [dim * self.vertices.shape[1] + index for dim, index in entities]
+        within = [k - entities.index(entity) for k, entity in enumerate(entities)]
+        dof_keys = keys[:, columns] * len(entities) + within
+        _, first, dofs = np.unique(dof_keys, return_index=True, return_inverse=True)
+        return dofs.reshape(dof_keys.shape), is_entity_inner[:, columns].ravel()[first]
+
+    def vertex_dofs(
+        self, definition: Definition, dofs: np.ndarray, vertices: np.ndarray
+    ) -> np.ndarray:
+        """Those of some vertices, from each cell's."""
+        count = sum(dof.entity == (0, 0) for dof in definition.dofs)
+        places = np.argmax(self.vertices.ravel() == vertices[..., np.newaxis], axis=-1)
+        return dofs[:, : count * self.vertices.shape[1]].reshape(-1, count)[places]
+
+    def free_basis(
+        self, definition: Definition, dofs: np.ndarray, is_inner: np.ndarray, at_corner: np.ndarray
+    ) -> np.ndarray:
+        """Columns that span the inner DOFs as the lines leave them.
+
+        Args:
+            definition: The element.
+            dofs: Each cell's.
+            is_inner: For each DOF, whether it may move.
+            at_corner: The only conditions on the gradients at the corner itself.
+        """
+        rows = self._rows_on_lines(definition, dofs, len(is_inner))
+        if len(at_corner) > 0:
+            slopes = self.vertex_dofs(definition, dofs, self.centres)[:, 1:3].ravel()
+            rows.append(at_corner @ np.eye(len(is_inner))[slopes])
+        dense = np.vstack(rows)
+        numbers, columns = np.nonzero(dense)
+        matrix = Sparse(numbers, columns, dense[numbers, columns], dense.shape)
+        closure = Closure([Stage(matrix, np.ones(len(is_inner)), LEAST_TURN)], ~is_inner)
+        basis = np.zeros(closure.P.shape)
+        basis[closure.P.rows, closure.P.columns] = closure.P.values
+        return basis[:, closure.is_free]
+
+    def _rows_on_lines(
+        self, definition: Definition, dofs: np.ndarray, size: int
+    ) -> list[np.ndarray]:
+        """Dense conditions for all that the lines hold, but for the corner's own derivatives."""
+        survey, leaving, identity = self._survey, self._leaving, np.eye(size)
+        tangents = survey.tangent[leaving]
+        at_vertices = identity[self.vertex_dofs(definition, dofs, self._paths[:, :-1])]
+        on_edges, twins = self._edge_dofs(definition, dofs), survey.twin[leaving]
+        is_hinged = twins >= 0
+        twins = np.argmax(twins[:, np.newaxis] == leaving, axis=1)
+        own = [k for k, dof in enumerate(definition.dofs) if dof.entity == (1, 0)]
+
+        rows = [np.zeros((0, size))]
+        for across in (0, 1):
+            is_dof_held = held_edge_dofs(definition, [across], np.zeros(1, dtype=int))[0, own]
+            conditions = [identity[on_edges[..., is_dof_held]].reshape(len(leaving), -1, size)]
+            for order, weights in vertex_rows(definition, [across], tangents):
+                chosen = at_vertices if order == 0 else at_vertices[:, 1:]
+                conditions.append(np.einsum("rk,rvkd->rvd", weights, chosen))
+            by_line = np.concatenate(conditions, axis=1)
+            rows.append(by_line[self._held[:, across]].reshape(-1, size))
+            if across == 0:
+                rows.append((by_line - by_line[twins])[is_hinged].reshape(-1, size))
+        return rows
+
+    def _edge_dofs(self, definition: Definition, dofs: np.ndarray) -> np.ndarray:
+        """By line and edge along it, that edge's DOFs."""
+        ends = np.sort(self.vertices[:, basix.topology(definition.cell)[1]]).reshape(-1, 2)
+        wanted = np.sort(np.stack([self._paths[:, :-1], self._paths[:, 1:]], axis=-1))
+        places = np.argmax((wanted[..., np.newaxis, :] == ends).all(axis=-1), axis=-1)
+        columns = [dof.entity[0] == 1 for dof in definition.dofs]
+        return dofs[:, columns].reshape(len(ends), sum(columns) // self.vertices.shape[1])[places]
+
+    def _straightened(self, z: np.ndarray) -> np.ndarray:
+        """With the lines' vertices on their tangents, unless that would crush a cell."""
+        moved = z.copy()
+        for path, tangent in zip(self._paths, self._survey.tangent[self._leaving], strict=True):
+            is_on = (self.vertices[..., np.newaxis] == path).any(axis=2)
+            moved[is_on] = np.abs(z[is_on]) * tangent
+        before, after = (cross(p[:, 1] - p[:, 0], p[:, 2] - p[:, 0]) for p in (z, moved))
+        return moved if np.all(after / before > 0.1) else z

@@ -1,223 +1,168 @@
-"""Springs for the corners at which a plate's gradient vanishes only on a scale below any mesh.
+"""The spring with which a patch of cells gives a corner's singular functions their true energy.
 
-Fixing such a gradient is too stiff, freeing it is too soft, and both errors spread over the plate.
+Their gradient vanishes at the corner only on a scale below any mesh. Fixing it is too stiff,
+freeing it may be too soft, and both errors spread over the plate. The idea is that of Egger, Rüde
+and Wohlmuth (2014), who correct the stiffness of whole cells.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-import basix
 from dolfinx import mesh
 
 from .._elements.definition import Definition
-from .._mechanics.rigidity import Rigidity
+from .._fields.basis import basis_jets, straight_rule
 from .._mesh.cells import Cells
-from .._mesh.facets import cells_at, entities_of_owned_cells, global_indices
-from .._mesh.runs import cross
-from .._supports.lines import HeldOutline, held_slopes, least_squares_inverse, vertex_powers
-from .._warning import warn
-from .patch import Ray, compliance
-from .singular import SingularFunctions
-
-# With w ~ r^(1 + s) the error without a spring falls as h^(2 s).
-SEVERE = 0.45
-_MILDEST = 0.93
-_ISOTROPIC = np.array([[1, 0.3, 0], [0.3, 1, 0], [0, 0, 0.35]])
+from .patch import Patch
+from .singular import voigt
 
 
-class Spring(NamedTuple):
-    """What holds the gradient at a corner.
+class Calibration(NamedTuple):
+    """A spring for a plate of unit rigidity, and what it leaves wrong.
 
     Attributes:
-        vertex: The corner's position in the outline's vertices.
-        exponent: The least s of its singular functions.
-        stiffness: A 2 x 2 matrix; None if no spring is known.
-        locked: The projection on the slopes that stay fixed.
-        rigidity: The size of the plate's rigidity there.
+        stiffnesses: Those of its principal directions.
+        directions: These, as orthonormal columns over the gradients at the corner's vertices.
+        defects: For each singular function, the relative error of its energy in the patch.
+        defects_when_held: The same without the spring, with the gradients held.
     """
 
-    vertex: int
-    exponent: float
-    stiffness: Any = None
-    locked: Any = None
-    rigidity: Any = None
+    stiffnesses: np.ndarray
+    directions: np.ndarray
+    defects: np.ndarray
+    defects_when_held: np.ndarray
 
 
-class _Patch(NamedTuple):
-    """Cells, by their vertices' global indices and complex coordinates."""
+class DiscretePatch(NamedTuple):
+    """A patch with an element on it.
 
-    vertices: np.ndarray
-    z: np.ndarray
+    Attributes:
+        patch: The cells.
+        definition: The element.
+        blocks: Each cell's stiffness matrix.
+        values: By cell, the DOFs of each singular function. Those of the corner mean nothing.
+    """
 
+    patch: Patch
+    definition: Definition
+    blocks: np.ndarray
+    values: np.ndarray
 
-def corner_springs(
-    msh: mesh.Mesh,
-    outline: HeldOutline,
-    definition: Definition,
-    rigidity: Rigidity,
-    is_tied: np.ndarray | None = None,
-) -> list[Spring]:
-    """All ranks' springs, with a warning if a corner needs one and none is known. Collective."""
-    candidates = _candidates(outline)
-    if is_tied is not None:  # a joint's edges only look free
-        candidates = candidates[~is_tied[candidates]]
-    if len(candidates) == 0:
-        return []
-    corners = outline.vertices[candidates]
-    centres, first_ring, D = _first_ring(msh, corners, rigidity)
-    nearby = _gathered(msh, cells_at(msh, np.unique(first_ring.vertices)))
-    can_hold = vertex_powers(definition)[1:3] == [(1, 0), (0, 1)] and definition.order <= 2
-    element = definition if can_hold and rigidity.is_known else None
+    def calibrated(self, held: np.ndarray, releasable: np.ndarray) -> Calibration | None:
+        """The spring, or None if the patch is unstable with its slopes released.
 
-    springs = []
-    for vertex in candidates[msh.comm.rank :: msh.comm.size]:
-        here = centres == outline.vertices[vertex]
-        ring = _Patch(first_ring.vertices[here], first_ring.z[here])
-        springs.append(_spring(msh, outline, element, vertex, ring, nearby, D[here]))
-    found = sorted(s for part in msh.comm.allgather(springs) for s in part if s is not None)
-    if lacking := [s for s in found if s.stiffness is None and s.exponent < SEVERE]:
-        remedy = (
-            "Write its rigidity with functions on the plate's own mesh"
-            if can_hold
-            else "Use the quadratic Specht element"
+        Args:
+            held: Conditions on the gradients at the corner, as rows, that stay in any case.
+            releasable: Orthonormal columns for the other conditions on them.
+        """
+        patch, definition = self.patch, self.definition
+        dofs, is_inner = patch.numbering(definition)
+        A = np.zeros((len(is_inner), len(is_inner)))
+        np.add.at(A, (dofs[:, :, np.newaxis], dofs[:, np.newaxis]), self.blocks)
+        w = np.zeros((len(A), self.values.shape[2]), dtype=complex)
+        np.add.at(w, dofs, self.values)
+        w *= (~is_inner / np.bincount(dofs.ravel()))[:, np.newaxis]
+        probes = np.zeros((len(A), releasable.shape[1]))
+        if releasable.size > 0:
+            probes[patch.vertex_dofs(definition, dofs, patch.centres)[:, 1:3].ravel()] = releasable
+
+        # Inside the rim, let the patch find its own equilibrium with the slopes released.
+        free = patch.free_basis(definition, dofs, is_inner, held)
+        reduced = free.T @ A @ free
+        try:
+            np.linalg.cholesky(reduced)
+        except np.linalg.LinAlgError:
+            return None
+        flexibility = free @ np.linalg.solve(reduced, free.T)
+        w -= flexibility @ (A @ w)
+
+        exact, plain = patch.exact_energies(definition.cell)
+        missing, slopes = exact - w.conj().T @ A @ w, probes.T @ w
+        compliance = probes.T @ flexibility @ probes
+        count = _count_to_fit(patch.functions.exponents, len(slopes))
+        stiffnesses, axes = _fitted(
+            missing[:count, :count], plain[:count, :count], slopes[:, :count], compliance
         )
-        warn(
-            f"No corner spring is known for this {'form' if can_hold else 'element'}, so the "
-            f"corner at {position(outline, lacking[0].vertex)} can put the whole solution off by "
-            f"several per cent. {remedy}, or grade the mesh steeply towards the corners."
-        )
-    return [spring for spring in found if spring.stiffness is not None]
+
+        def defects(spring_compliance: np.ndarray) -> np.ndarray:
+            added = slopes.conj().T @ np.linalg.solve(compliance + spring_compliance, slopes)
+            return _relative(missing - added, plain, patch.functions.exponents)
+
+        with_spring, without = defects(axes / stiffnesses @ axes.T), defects(0 * compliance)
+        return Calibration(stiffnesses, releasable @ axes, with_spring, without)
 
 
-def position(outline: HeldOutline, vertex: int) -> str:
-    """A vertex's coordinates, for a message."""
-    z = outline.z[np.argmax(outline.start == vertex)]
-    return f"({z.real:.6g}, {z.imag:.6g})"
+def discretised(
+    msh: mesh.Mesh, definition: Definition, patches: Sequence[Patch]
+) -> Iterator[DiscretePatch]:
+    """Put an element on some patches. All cells go through it together, for speed."""
+    if not patches:
+        return
+    z = np.concatenate([patch.z for patch in patches])
+    cells = Cells(msh, np.arange(len(z)), np.stack([z.real, z.imag], axis=-1))
+    ends = np.cumsum([len(patch.z) for patch in patches])[:-1]
+
+    X, weights = straight_rule(definition, cells, 2 * definition.space.degree)
+    curvatures = voigt(basis_jets(definition, cells, X, 2)[2])
+    D = np.concatenate([patch.D for patch in patches])
+    moments = weights[..., np.newaxis, np.newaxis] * (curvatures @ D[:, np.newaxis])
+    blocks = np.einsum("cpai,cpbi->cab", curvatures, moments, optimize=True)
+
+    # Patches have different numbers of functions, so pad those with zeros.
+    points = np.split(cells.push_forward(definition.points) @ [1, 1j], ends)
+    counts = [len(patch.functions.exponents) for patch in patches]
+    shape = len(z), len(definition.points), max(counts)
+    jets = [np.zeros(shape + (2,) * order, dtype=complex) for order in range(3)]
+    for patch, own_points, start, count in zip(patches, points, [0, *ends], counts, strict=True):
+        for jet, own in zip(jets, patch.jets(own_points), strict=True):
+            jet[start : start + len(own), :, :count] = own
+    values = definition.apply(definition.dofs, cells.frame, jets)
+    parts = zip(patches, np.split(blocks, ends), np.split(values, ends), counts, strict=True)
+    for patch, own_blocks, own_values, count in parts:
+        yield DiscretePatch(patch, definition, own_blocks, own_values[..., :count])
 
 
-def _candidates(outline: HeldOutline) -> np.ndarray:
-    """The vertices where a support ends, turns, changes or meets another, unless plainly mild."""
-    is_held, is_clamped = outline.held.any(axis=1), outline.held.all(axis=1)
-    behind = outline.onward[np.arange(len(is_held)) ^ 1]
-    passes = (behind >= 0) & (outline.held == outline.held[behind]).all(axis=1)
-    count = outline.at_vertices(is_held.astype(int))
-    is_plain = (count == 0) | ((count == 2) & outline.at_vertices(is_held & passes, np.logical_or))
-    is_reflex = outline.at_vertices(outline.sector > 1.01 * np.pi, np.logical_or)
-    has_clamp, has_other = (
-        outline.at_vertices(f, np.logical_or) for f in (is_clamped, ~is_clamped)
-    )
-    return np.flatnonzero(~is_plain & (~has_clamp | (has_other & is_reflex)))
+def _count_to_fit(exponents: np.ndarray, slopes: int) -> int:
+    """Each released slope can mend one function, or its share of several that are as severe."""
+    return int(np.sum(exponents.real <= exponents.real[:slopes].max(initial=0) + 1e-6))
 
 
-def _gathered(msh: mesh.Mesh, cells: np.ndarray) -> _Patch:
-    vertices = global_indices(msh, 0, entities_of_owned_cells(msh, 0)[cells])
-    parts = msh.comm.allgather((vertices, Cells(msh, cells).vertices @ [1, 1j]))
-    return _Patch(*map(np.concatenate, zip(*parts, strict=True)))
+def _fitted(
+    missing: np.ndarray, plain: np.ndarray, slopes: np.ndarray, compliance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The stiffnesses and directions of the spring that supplies the missing energy.
+
+    With its slopes g free, a spring of compliance S in series with the patch's own compliance C
+    adds the energy g' (S + C)^-1 g.
+    """
+    if slopes.size == 0:
+        return np.zeros(0), np.zeros((len(slopes), 0))
+    sizes, mixtures = np.linalg.eigh(plain)
+    is_distinct = sizes > 1e-9 * sizes[-1]
+    orthonormal = mixtures[:, is_distinct] / np.sqrt(sizes[is_distinct])
+    energies, mixtures = np.linalg.eigh(orthonormal.conj().T @ missing @ orthonormal)
+    slopes = slopes @ orthonormal @ mixtures
+    energies = np.where(np.abs(energies) > 1e-9, energies, 1e-9)
+    in_series = (slopes / energies @ slopes.conj().T).real
+
+    moved = np.linalg.eigh((slopes @ slopes.conj().T).real)[1][:, -len(energies) :]
+    own = np.linalg.inv(moved.T @ np.linalg.solve(compliance, moved))
+    compliances, axes = np.linalg.eigh(moved.T @ in_series @ moved - own)
+    # A patch that is too stiff even with free slopes, as under two Laplacians, takes a negative
+    # spring. One that would use up most of the patch's own stiffness is no mere correction.
+    is_soft = (compliances > 1e-6 * np.trace(own)) | (compliances < -1.5 * np.trace(own))
+    is_free = ~is_soft & (compliances < -np.trace(own))
+    compliances[is_free] = 1e9
+    return 1 / compliances[is_soft | is_free], moved @ axes[:, is_soft | is_free]
 
 
-def _first_ring(
-    msh: mesh.Mesh, corners: np.ndarray, rigidity: Rigidity
-) -> tuple[np.ndarray, _Patch, np.ndarray]:
-    """Each pair of a corner and a cell at it, with the rigidity just inside that cell."""
-    cells = cells_at(msh, corners)
-    vertices = global_indices(msh, 0, entities_of_owned_cells(msh, 0)[cells])
-    rows, local = np.nonzero(np.isin(vertices, corners))
-    X = basix.geometry(msh.basix_cell())
-    D = np.broadcast_to(_ISOTROPIC, (len(rows), 3, 3))
-    if rigidity.is_known:
-        D = rigidity(Cells(msh, cells[rows]), 0.99 * X[local] + 0.01 * X.mean(axis=0))
-    centres, D = (np.concatenate(msh.comm.allgather(a)) for a in (vertices[rows, local], D))
-    return centres, _gathered(msh, cells[rows]), D
-
-
-def _spring(
-    msh: mesh.Mesh,
-    outline: HeldOutline,
-    definition: Definition | None,
-    vertex: int,
-    ring: _Patch,
-    nearby: _Patch,
-    D: np.ndarray,
-) -> Spring | None:
-    scale = np.mean(D[:, 0, 0] + D[:, 1, 1]) / 2
-    if not (np.isfinite(D).all() and scale.real > 0):
-        return None
-    sizes = np.linalg.eigvalsh(D := (D / scale).real)
-    if not np.all(sizes[:, 0] > 1e-9 * sizes[:, -1]):  # a membrane, or no plate at all
-        return None
-    leaving = np.flatnonzero(outline.start == vertex)
-    if _is_plainly_mild(outline, leaving, D):
-        return None
-    rays, inner = _rays(outline, leaving, ring)
-    is_near = np.isin(nearby.vertices, inner).any(axis=1)
-    patch = _straightened(_Patch(nearby.vertices[is_near], nearby.z[is_near]), rays)
-
-    gram = held_slopes(outline.tangent[leaving], outline.held[leaving]).sum(axis=0)
-    is_held, directions = np.linalg.eigh(least_squares_inverse(gram) @ gram)
-    directions = directions[:, is_held > 0.5]
-    # A slope that nothing holds is a solution with s = 0, up to the error of the eigenvalues.
-    least = 1e-6 if directions.shape[1] == 2 else 0.02
-    most = SEVERE if outline.held[leaving].all(axis=1).any() else _MILDEST
-    spokes = _spokes(msh, ring, patch, rays)
-    functions = SingularFunctions(*spokes, D, (least, most), directions.shape[1])
-    if len(functions.exponents) == 0:
-        return None
-    exponent = functions.exponents[0].real
-    if definition is None:
-        return Spring(vertex, exponent)
-    cells = Cells(msh, np.arange(len(patch.z)), np.stack([patch.z.real, patch.z.imag], axis=-1))
-    values, axes = compliance(definition, cells, patch.vertices, inner, rays, functions, directions)
-    if len(values) == 0:
-        return None
-    locked = directions @ directions.T - axes @ axes.T
-    return Spring(vertex, exponent, scale * (axes / values) @ axes.T, locked, scale)
-
-
-def _is_plainly_mild(outline: HeldOutline, leaving: np.ndarray, D: np.ndarray) -> bool:
-    """Between two simply supported edges of an isotropic plate, s = pi / angle - 1."""
-    nu = D[0, 0, 1]
-    is_isotropic = np.allclose(D, [[1, nu, 0], [nu, 1, 0], [0, 0, (1 - nu) / 2]], atol=1e-6)
-    is_simple = outline.held[leaving].tolist() == [[True, False]] * 2
-    return is_isotropic and is_simple and outline.sector[leaving].sum() < np.pi / (1 + _MILDEST)
-
-
-def _rays(outline: HeldOutline, leaving: np.ndarray, ring: _Patch) -> tuple[list[Ray], np.ndarray]:
-    """The lines from a corner, and the inner vertices of two rings of cells, or else of one."""
-    number, onward = outline.vertices[outline.start], outline.onward[leaving]
-    neighbours = np.setdiff1d(ring.vertices, number[leaving[0]])
-    has_room = np.all(onward >= 0) and np.array_equal(outline.held[leaving], outline.held[onward])
-    has_room = has_room and np.isin(number, neighbours).sum() == 2 * len(leaving)
-    steps = [leaving, leaving ^ 1, onward ^ 1] if has_room else [leaving, leaving ^ 1]
-    rays = [
-        Ray(number[path].tolist(), outline.tangent[h], np.flatnonzero(outline.held[h]).tolist())
-        for h, path in zip(leaving, np.transpose(steps), strict=True)
-    ]
-    return rays, np.unique(ring.vertices) if has_room else number[leaving[:1]]
-
-
-def _straightened(patch: _Patch, rays: list[Ray]) -> _Patch:
-    """The patch at the origin and of unit size, with the lines' vertices on their tangents."""
-    z = patch.z - patch.z[patch.vertices == rays[0].vertices[0]][0]
-    moved = (z := z / np.abs(z).max()).copy()
-    for ray in rays:
-        is_on = np.isin(patch.vertices, ray.vertices)
-        moved[is_on] = np.abs(z[is_on]) * ray.tangent
-    before, after = (cross(p[:, 1] - p[:, 0], p[:, 2] - p[:, 0]) for p in (z, moved))
-    return _Patch(patch.vertices, moved if np.all(after / before > 0.1) else z)
-
-
-def _spokes(
-    msh: mesh.Mesh, ring: _Patch, patch: _Patch, rays: list[Ray]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The edges at the corner, as ``SingularFunctions`` takes them."""
-    edges = ring.vertices[:, basix.topology(msh.basix_cell())[1]]
-    is_corner = edges == rays[0].vertices[0]
-    ends, spokes = np.unique(edges[is_corner[..., ::-1]], return_inverse=True)
-    spokes = spokes.reshape(-1, 2)
-    directions = patch.z.ravel()[np.argmax(patch.vertices.reshape(-1, 1) == ends, axis=0)]
-    is_clockwise = cross(*directions[spokes.T]) < 0
-    held = np.zeros((len(ends), 2), dtype=bool)
-    for ray in rays:
-        held[np.searchsorted(ends, ray.vertices[1]), ray.held] = True
-    return np.where(is_clockwise[:, np.newaxis], spokes[:, ::-1], spokes), directions, held
+def _relative(errors: np.ndarray, plain: np.ndarray, exponents: np.ndarray) -> np.ndarray:
+    """For each function, the worst relative error among its mixtures with those as severe."""
+    defects = np.empty(len(exponents))
+    for index, exponent in enumerate(exponents.real):
+        alike = np.ix_(*[np.abs(exponents.real - exponent) < 1e-4] * 2)
+        ratios = np.linalg.pinv(plain[alike], 1e-9) @ errors[alike]
+        defects[index] = np.abs(np.linalg.eigvals(ratios)).max()
+    return defects

@@ -87,13 +87,17 @@ class Evaluator:
                 raise ValueError(f"{type(operation).__name__} cannot be evaluated at a point.")
         self.dtype = np.dtype(np.complex128 if is_complex else np.float64)
 
-    def __call__(self, cells: Cells, X: np.ndarray) -> np.ndarray:
+    def __call__(
+        self, cells: Cells, X: np.ndarray, given: dict[Any, Any] | None = None
+    ) -> np.ndarray:
         """Values indexed by cell, point and component.
 
         Args:
             cells: At least one.
             X: Reference points, indexed by cell (of length 1 if shared), point and axis.
+            given: Values for some Constants in place of their own, likewise by cell and point.
         """
+        by_count = {constant.count(): values for constant, values in (given or {}).items()}
         if self._needs_boxes:
             check_boxes(cells)
         dofs = {count: c.reference_dofs(cells) for count, c in self._coefficients.items()}
@@ -106,7 +110,12 @@ class Evaluator:
             for index, node in self._graph.nodes.items():
                 operands = self._graph.out_edges[index]
                 if index in self._terminals:
-                    value = self._terminal_value(self._terminals[index], dofs, cells, X, own)
+                    modified = self._terminals[index]
+                    terminal = modified.terminal
+                    if isinstance(terminal, ufl.Constant) and terminal.count() in by_count:
+                        value = by_count[terminal.count()][:, :, *modified.component]
+                    else:
+                        value = self._terminal_value(modified, dofs, cells, X, own)
                     values[index] = np.asarray(value, dtype=self.dtype)
                 else:
                     operator = OPERATORS[type(node["expression"])]

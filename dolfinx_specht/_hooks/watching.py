@@ -8,20 +8,18 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from .._corners.judgement import Corners
-from .._corners.springs import SEVERE, position
+from .._constraints.corner_springs import CornerSprings
 from .._elements.composite import has_plate
 from .._elements.orders import may_bend
 from .._mechanics.densities import require_current
 from .._mechanics.rigid import plate_components
 from .._mesh.guard import Guard
-from .._nitsche.point_terms import fill, point_terms, weak_terms_on
+from .._nitsche.point_terms import point_terms
 from .._supports.advice import review, review_bounds, review_load
-from .._supports.components import Component, contains
+from .._supports.components import contains
 from .._supports.conditions import Conditions
 from .._supports.records import WEAK, Hold, record_of
 from .._versions import condition_space
-from .._warning import warn
 
 _EXEMPT = "specht_is_preconditioner"  # in a UFL form's cache
 
@@ -112,38 +110,27 @@ class _Block:
         if self.conditions.joints or self.conditions.may_lift_off:
             before_assembling(a, self.conditions.bcs)
         review(a, self.conditions)
-        if point_terms(a) or not any(WEAK in integral.metadata() for integral in a.integrals()):
-            for corners, _ in self._corners():
-                _warn_of_bare_corners(corners)
+        self._judge_corners()
 
     def update(self) -> None:
         before_assembling(self._form, self.conditions.bcs)  # PETSc would hide this in a callback
         self._guard.check()
         self.conditions.warn_if_outdated(relies_on_dofs=True)
-        for corners, terms in self._corners():
-            if terms:
-                component = corners.component
-                fill(terms, list(component.lines.values()), component.outline, corners.springs())
+        if self._judged_at != self._guard.moves:
+            self._judge_corners()
+        else:
+            for corners in self._corners:
+                corners.releases()
 
-    def _corners(self) -> Iterator[tuple[Corners, list[Any]]]:
-        V = self.conditions.V
-        for space in plate_components(V) if V.mesh.topology.dim == 2 else ():
-            terms = weak_terms_on(self._form, V, space)
-            component = Component(space, self.conditions, [term.line for term in terms])
-            yield Corners(component, self._form), terms
-
-
-def _warn_of_bare_corners(corners: Corners) -> None:
-    outline = corners.component.outline
-    is_bare = outline.is_irregular() & ~corners.component.is_weak
-    is_bare &= ~outline.at_vertices(outline.held.all(axis=1), np.logical_or)
-    springs = corners.springs() if is_bare.any() else []
-    if lacking := [s for s in springs if is_bare[s.vertices[0]] and s.exponent < SEVERE]:
-        warn(
-            f"A DirichletBC cannot hold the corner at {position(outline, lacking[0].vertices[0])} "
-            "rightly, so the whole solution may be off by several per cent or more. Add "
-            "weak_support to the form, or solve with PlateProblem."
-        )
+    def _judge_corners(self) -> None:
+        a, V = self._form, self.conditions.V
+        # dolfinx-adjoint solves with copies of the weak terms, which have been filled already.
+        is_copy = not point_terms(a) and any(WEAK in term.metadata() for term in a.integrals())
+        spaces = plate_components(V) if V.mesh.topology.dim == 2 and not is_copy else ()
+        self._corners = [CornerSprings(s, self.conditions, a, sees_only_dofs=True) for s in spaces]
+        self._judged_at = self._guard.moves
+        for corners in self._corners:
+            corners.releases()
 
 
 def _flat(forms: Any) -> list[ufl.Form]:

@@ -94,3 +94,23 @@ def tagged(ids: Any, data: Any, width: int = 1) -> np.ndarray:
         return data.indices[np.isin(data.values, ids)]
     parts = [np.ravel(entities) for tag, entities in data if tag in ids]
     return np.concatenate([[], *parts]).astype(np.int32).reshape(-1, width)
+
+
+def facets_of_integral(msh: mesh.Mesh, integral: Any) -> np.ndarray:
+    """The facets over which this rank integrates, for a ds or a tagged dS. Collective.
+
+    Args:
+        msh: The mesh.
+        integral: A UFL integral or measure.
+    """
+    boundary, dim = boundary_facets(msh), msh.topology.dim
+    msh.topology.create_connectivity(dim, dim - 1)
+    if isinstance(integral.subdomain_id(), str):
+        return boundary
+    facets = tagged(integral.subdomain_id(), integral.subdomain_data(), 2)
+    if facets.ndim == 2:  # pairs of a cell and a facet's index in that
+        facets_of = msh.topology.connectivity(dim, dim - 1)
+        return facets_of.array[facets_of.offsets[facets[:, 0]] + facets[:, 1]]
+    if integral.integral_type() == "exterior_facet":
+        return np.intersect1d(facets, boundary)
+    return np.setdiff1d(facets[facets < msh.topology.index_map(dim - 1).size_local], boundary)

@@ -1,6 +1,6 @@
 """Refinement that follows the curves of a plate."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -34,34 +34,74 @@ def refine(msh: Any, cells: Any = None, *, corners: Any = None) -> Any:
     Returns:
         The refined mesh; for ``MeshData``, the same with the tags carried over.
     """
-    data, msh = (None, msh) if isinstance(msh, mesh.Mesh) else (msh, getattr(msh, "mesh", None))
-    if not isinstance(msh, mesh.Mesh):
-        raise TypeError("refine takes a mesh or MeshData first.")
-    for dims in ((2, 1), (1, 2)) if msh.basix_cell() == TRIANGLE else ():
-        msh.topology.create_connectivity(*dims)
+    data, msh = triangles_of(msh, "refine", "dolfinx.mesh.refine or uniform_refine")
     with errors_shared(msh.comm):
-        if msh.basix_cell() != TRIANGLE:
-            raise ValueError(
-                "refine takes triangles. For other cells use dolfinx.mesh.refine or uniform_refine."
-            )
-        check_mesh(msh)
         cells = None if cells is None else checked_indices(cells, len(all_cells(msh)), "cells")
-    names = ("cell_tags", "facet_tags", "ridge_tags", "peak_tags")
-    tags = {name: t for name in names if (t := getattr(data, name, None)) is not None}
-    bends = (
-        _bends_of_nodes(msh)
-        if geometry_element(msh).degree > 1
-        else _bends_of_outline(msh, tags, corners)
-    )
-
     fine, parents = _bisected(msh, cells)
-    coarse = Cells(msh, parents)
-    children = Cells(fine, np.arange(len(parents))).vertices
+    coarse, children = Cells(msh, parents), Cells(fine, np.arange(len(parents))).vertices
     places = np.stack([barycentric(coarse.pull_back(children[:, i])) for i in range(3)], axis=1)
-    places = np.round(2 * places) / 2
-    fine = _with_nodes(fine, msh, _nodes(coarse, bends[parents], places))
-    if count := refinements.get(msh.ufl_domain(), 0):
-        refinements[fine.ufl_domain()] = count + 1
+    return subdivided(data, msh, Children(fine, parents, np.round(2 * places) / 2), corners)
+
+
+class Children(NamedTuple):
+    """A subdivision of a mesh of triangles.
+
+    Attributes:
+        mesh: One with its topology. Each rank owns the children of its own cells.
+        parents: For each owned cell of that, the cell in which it lies.
+        places: By child and vertex, the barycentric coordinates in the parent, as binary fractions.
+    """
+
+    mesh: mesh.Mesh
+    parents: np.ndarray
+    places: np.ndarray
+
+
+def triangles_of(given: Any, caller: str, remedy: str) -> tuple[Any, mesh.Mesh]:
+    """The MeshData or None, and the mesh, which must consist of sound triangles. Collective."""
+    data = None if isinstance(given, mesh.Mesh) else given
+    msh = given if data is None else getattr(data, "mesh", None)
+    if not isinstance(msh, mesh.Mesh):
+        raise TypeError(f"{caller} takes a mesh or MeshData first.")
+    if msh.basix_cell() != TRIANGLE:
+        raise ValueError(f"{caller} takes triangles. For other cells use {remedy}.")
+    msh.topology.create_connectivity(2, 1)
+    msh.topology.create_connectivity(1, 2)
+    with errors_shared(msh.comm):
+        check_mesh(msh)
+    return data, msh
+
+
+def tags_of(data: Any) -> dict[str, mesh.MeshTags]:
+    """Those that some MeshData has, by the name of their field."""
+    names = ("cell_tags", "facet_tags", "ridge_tags", "peak_tags")
+    return {name: getattr(data, name) for name in names if getattr(data, name, None) is not None}
+
+
+def tagged_lines(msh: mesh.Mesh, tags: dict[str, mesh.MeshTags]) -> np.ndarray:
+    """This rank's edges on the boundary, between regions, or with a tag. Collective."""
+    edges, marks = entities_of_owned_cells(msh, 1), la.vector(msh.topology.index_map(1), 3)
+    values = {name: shared_values(msh, t.dim, t.indices, t.values) for name, t in tags.items()}
+    regions = values.get("cell_tags", np.zeros(len(edges)))
+    regions = np.nan_to_num(regions[: len(edges), np.newaxis], nan=-0.5)
+    np.add.at(marks.array.reshape(-1, 3), edges, (regions ** [0, 1, 2])[:, np.newaxis])
+    sides, total, squares = sum_shared_entries(marks).reshape(-1, 3).T
+    is_line = (sides == 1) | (sides * squares != total**2)
+    if "facet_tags" in tags:
+        is_line |= ~np.isnan(values["facet_tags"])
+    return np.flatnonzero(is_line)
+
+
+def subdivided(data: Any, msh: mesh.Mesh, children: Children, corners: Any = None) -> Any:
+    """The mesh or MeshData of a subdivision, with its nodes on the curves. Collective."""
+    tags, (fine, parents, places) = tags_of(data), children
+    if geometry_element(msh).degree > 1:
+        bends = _bends_of_nodes(msh)
+    else:
+        bends = _bends_of_outline(msh, tags, corners)
+    fine = _with_nodes(fine, msh, _nodes(Cells(msh, parents), bends[parents], places))
+    if msh.ufl_domain() in refinements:
+        refinements[fine.ufl_domain()] = refinements[msh.ufl_domain()] + 1
     if data is None:
         return fine
     carried = {name: _carried(t, msh, fine, parents, places) for name, t in tags.items()}
@@ -82,18 +122,8 @@ def _bends_of_nodes(msh: mesh.Mesh) -> np.ndarray:
 
 
 def _bends_of_outline(msh: mesh.Mesh, tags: dict[str, Any], corners: Any) -> np.ndarray:
-    edges, marks = entities_of_owned_cells(msh, 1), la.vector(msh.topology.index_map(1), 3)
-    values = {name: shared_values(msh, t.dim, t.indices, t.values) for name, t in tags.items()}
-    labels = values.get("cell_tags", np.zeros(len(edges)))
-    labels = np.nan_to_num(labels[: len(edges), np.newaxis], nan=-0.5)
-    np.add.at(marks.array.reshape(-1, 3), edges, (labels ** [0, 1, 2])[:, np.newaxis])
-    sides, total, squares = sum_shared_entries(marks).reshape(-1, 3).T
-    is_line = (sides == 1) | (sides * squares != total**2)
-    if "facet_tags" in tags:
-        is_line |= ~np.isnan(values["facet_tags"])
-
-    outline = Outline(msh, [line_of(msh, np.flatnonzero(is_line), corners)])
-    h, bends = outline.half_edges, np.zeros((len(edges), 3, 2))
+    outline = Outline(msh, [line_of(msh, tagged_lines(msh, tags), corners)])
+    h, bends = outline.half_edges, np.zeros((num_owned_cells(msh), 3, 2))
     is_curve = outline.is_chord[h] & (outline.offset[h] == 0).all(axis=1, keepdims=True)
     first, second = (np.angle(outline.tangent[h] / outline.chords[h]) * is_curve * [1, -1]).T
     bends[outline.facets.cells, outline.facets.local] = np.c_[first, second - first]
@@ -123,8 +153,10 @@ def _nodes(coarse: Cells, bends: np.ndarray, places: np.ndarray) -> np.ndarray:
 
     is_on = (places == 0) & bends.any(axis=2)[:, np.newaxis]
     for edge, (_, end) in enumerate(EDGES):
-        chosen, vertex = np.nonzero(is_on[:, :, edge] & (places[:, :, end] == 0.5))
-        vertices[chosen, vertex] = curve(edge, chosen, np.full((len(chosen), 1), 0.5))[:, 0]
+        chosen, vertex = np.nonzero(is_on[:, :, edge] & (places[:, :, end] % 1 > 0))
+        vertices[chosen, vertex] = curve(edge, chosen, places[chosen, vertex, end, np.newaxis])[
+            :, 0
+        ]
     nodes = vertices @ weights.T
     for edge, child_edge in np.ndindex(3, 3):
         (a, b), end = EDGES[child_edge], EDGES[edge][1]

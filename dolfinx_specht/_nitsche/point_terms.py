@@ -10,8 +10,9 @@ import basix
 import ufl
 from dolfinx import fem, mesh
 
-from .._corners.judgement import Spring, converted
-from .._corners.springs import corner_springs, position
+from .._corners.judgement import Corners, Verdict
+from .._corners.reading import Reading
+from .._corners.survey import Holding
 from .._elements.definition import Definition
 from .._fields.dofs import cell_dofs, scalar_type
 from .._fields.evaluation import values_in_cells
@@ -19,8 +20,9 @@ from .._fields.evaluator import Evaluator
 from .._fields.hidden import hidden_function
 from .._mechanics.rigid import component_values
 from .._mechanics.rigidity import Rigidity
+from .._mesh.cells import Cells
 from .._supports.lines import HeldLine, HeldOutline, held_slopes, slope_shares
-from .._warning import warn
+from .._warning import point_text, warn
 
 _PENALTY = 1e5  # in rigidities; a vertex's own stiffness against a slope is about 10
 _AT_ENDS = {
@@ -50,7 +52,7 @@ class PointTerms:
         line: What the support holds.
         definition: The element.
         scale: The size of the rigidity, in which the stiffnesses are measured.
-        rigidity: The rigidity itself.
+        reading: A plain bending form with that rigidity.
 
     Attributes:
         space: The space of the test function, if that is a whole function or one component.
@@ -64,12 +66,12 @@ class PointTerms:
         line: HeldLine,
         definition: Definition,
         scale: Any,
-        rigidity: Rigidity,
+        reading: Reading,
     ):
         field._point_terms = self
         self.field: Any = weakref.proxy(field)
-        self.line, self._definition, self._rigidity = line, definition, rigidity
-        self._scale = ufl.as_ufl(scale if rigidity.is_known else 1.0)
+        self.line, self._definition, self._reading = line, definition, reading
+        self._scale = ufl.as_ufl(scale if reading.rigidity.is_known else 1.0)
         self.space, self.direction = _component(v)
         self._company: list[HeldLine] | None = []
 
@@ -86,18 +88,22 @@ class PointTerms:
         if self._company is None or all(any(t.line is c for c in self._company) for t in terms):
             return
         msh, company = self.field.function_space.mesh, self._company + [t.line for t in terms]
-        outline = HeldOutline(msh, company)
-        fill(
-            terms,
-            [],
-            outline,
-            converted(corner_springs(msh, outline, self._definition, self._rigidity)),
-        )
+        verdicts = Corners(self._reading, self._definition, Holding(company)).judge()
+        fill(terms, [], HeldOutline(msh, company), verdicts, self._reading.rigidity)
         for term in terms:
             term._company = company
 
-    def _set(self, outline: HeldOutline, has_spring: np.ndarray, springs: np.ndarray) -> None:
-        """Take, for each half-edge, whether its start has a spring and this support's share."""
+    def _set(
+        self, outline: HeldOutline, has_spring: np.ndarray, springs: np.ndarray, whole: Rigidity
+    ) -> None:
+        """Fill the field.
+
+        Args:
+            outline: Of all supports.
+            has_spring: For each half-edge, whether its start has a spring.
+            springs: This support's share of that.
+            whole: The rigidity of the form for which the springs are sized.
+        """
         msh, facets, held = self.field.function_space.mesh, outline.facets, self.line.held
         is_replaced = has_spring | (outline.is_chord & (len(held) == 1))
         is_on = outline.is_on(self.line.line)[outline.half_edges[:, 0]]
@@ -110,6 +116,7 @@ class PointTerms:
             Evaluator(self._scale), msh, cells, basix.geometry(msh.basix_cell())[corners]
         )
         scale = np.where(scale == 0, 1, scale).reshape(-1, 1, 1)
+        scale = scale * self._outer_factor(whole, cells, corners).reshape(-1, 1, 1)
         fixed = _PENALTY * held_slopes(outline.tangent[h], np.isin([0, 1], held))
         slopes = np.where(has_spring[h, np.newaxis, np.newaxis], springs[h] / scale, fixed)
         values = _PENALTY * (0 in held) * (outline.offset[h] == 0) / np.abs(outline.chords[h]) ** 2
@@ -123,6 +130,19 @@ class PointTerms:
         np.add.at(self.field.x.array.reshape(-1, 6)[:, :5], nodes, entries)
         self.field.x.array[cell_dofs(self.field.function_space, cells)[:, 5::6]] = 1
         self.field.x.scatter_forward()
+
+    def _outer_factor(self, whole: Rigidity, cells: np.ndarray, corners: np.ndarray) -> np.ndarray:
+        """What multiplies a whole form, these terms included, at one vertex of some cells."""
+        msh, own = self.field.function_space.mesh, self._reading.rigidity
+        if not (own.is_known and whole.is_known):
+            return np.ones(len(cells))
+        X = basix.geometry(msh.basix_cell())
+        just_inside = 0.99 * X[corners] + 0.01 * X.mean(axis=0)
+        of_whole, of_own = (rigidity(Cells(msh, cells), just_inside) for rigidity in (whole, own))
+        of_whole, of_own = (D[:, 0, 0] + D[:, 1, 1] for D in (of_whole, of_own))
+        return np.divide(
+            of_whole, of_own, out=np.ones_like(of_whole * of_own), where=of_whole * of_own != 0
+        )
 
 
 def point_terms(form: ufl.Form) -> list[PointTerms]:
@@ -142,15 +162,25 @@ def fill(
     terms: Sequence[PointTerms],
     strong: Sequence[HeldLine],
     outline: HeldOutline,
-    springs: Sequence[Spring],
+    verdicts: Sequence[Verdict],
+    rigidity: Rigidity,
 ) -> None:
-    """Share the springs among the weak supports of one component. Collective."""
+    """Share the springs among the weak supports of one component. Collective.
+
+    Args:
+        terms: Those of the weak supports.
+        strong: The lines of the strong ones.
+        outline: Of both.
+        verdicts: Those of its corners.
+        rigidity: That of the form for which they were judged.
+    """
     has_spring = np.zeros(len(outline.vertices), dtype=bool)
     stiffness = np.zeros((len(has_spring), 2, 2), dtype=np.result_type(terms[0].field.dtype, float))
-    for spring in springs:
-        has_spring[spring.vertices] = True
-        locking = _PENALTY * spring.rigidity * spring.locked.T @ spring.locked
-        stiffness[spring.vertices] = spring.stiffness + locking
+    for vertices, _, spring, *_ in verdicts:
+        if spring is not None and len(vertices) == 1:
+            place = np.searchsorted(outline.vertices, vertices)
+            locking = _PENALTY * spring.rigidity * spring.locked.T @ spring.locked
+            has_spring[place], stiffness[place] = True, spring.stiffness[1:3, 1:3] + locking
 
     is_on = [outline.is_on(term.line.line) for term in terms]
     grams = [
@@ -162,7 +192,7 @@ def fill(
     for term, on, gram in zip(terms, is_on, grams, strict=True):
         term._company = None
         shares = stiffness[outline.start] @ slope_shares(gram, totals, counts)
-        term._set(outline, has_spring[outline.start], shares)
+        term._set(outline, has_spring[outline.start], shares, rigidity)
         for line in strong:
             other = outline.is_on(line.line)
             is_bare = outline.at_vertices(other & ~np.any(is_on, axis=0), np.logical_or)
@@ -170,8 +200,8 @@ def fill(
             if meets.any() and not (on & other).any() and line.value is not term.line.value:
                 warn(
                     "Two supports with different data meet at "
-                    f"{position(outline, meets.argmax())}, and the corner takes its slopes from "
-                    "the one that has a weak_support. Give the other a weak_support too."
+                    f"{point_text(outline.positions()[meets][0])}, and the corner takes its slopes "
+                    "from the one that has a weak_support. Give the other a weak_support too."
                 )
 
 

@@ -8,6 +8,7 @@ import basix
 import ufl
 from dolfinx import mesh
 
+from .._corners.reading import Reading
 from .._elements.diagonal_split import crossing
 from .._elements.frame import TRIANGLE
 from .._elements.parts import cell_kinds, plate_elements
@@ -15,10 +16,9 @@ from .._elements.quadrature import Regularity
 from .._fields.interpolation import as_expression, is_python_callable
 from .._mechanics.forms import moments
 from .._mechanics.material import largest_stiffness, stiffness_scale
-from .._mechanics.rigidity import Rigidity
 from .._mesh.cells import mesh_of
 from .._mesh.checks import NO_GHOSTS, check_domain
-from .._mesh.facets import Facets, boundary_facets, tagged
+from .._mesh.facets import Facets, facets_of_integral
 from .._parallel import errors_shared
 from .._supports.lines import HELD, held_line
 from .._supports.records import WEAK
@@ -57,13 +57,13 @@ def weak_support(
     """
     msh = mesh_of(v)
     check_domain(msh.ufl_domain())
-    boundary = boundary_facets(msh)
+    msh.topology.create_connectivity(msh.topology.dim - 1, msh.topology.dim)
     msh.topology.create_connectivity(msh.topology.dim, msh.topology.dim - 1)
     with errors_shared(msh.comm):
         if kind not in HELD:
             raise ValueError(f"Unknown kind of support {kind!r}. Choose from: {', '.join(HELD)}.")
         gap = u if value is None else u - _scalar_data(value)
-        selection = _facets(msh, ds, boundary)
+        selection = _facets(msh, ds)
         rule, bounds = _measure_and_bounds(v, ds)
         M = moments(u, D=D, nu=nu, initial_curvature=initial_curvature)
         terms = _nitsche_terms(M, v, gap, HELD[kind], D, nu, bounds)
@@ -83,9 +83,9 @@ def weak_support(
     space = ufl.FunctionSpace(msh.ufl_domain(), plate)
     trial, test = ufl.TrialFunction(space), ufl.TestFunction(space)
     bending = ufl.inner(-moments(trial, D=D, nu=nu), ufl.grad(ufl.grad(test))) * ufl.dx(msh)
-    rigidity = Rigidity(bending, msh, np.ones(()))
+    reading = Reading(bending, msh, np.ones(()))
     field = corner_field(msh, v + stiffness_scale(D))
-    points = PointTerms(field, v, line, plate.definition, stiffness_scale(D), rigidity)
+    points = PointTerms(field, v, line, plate.definition, stiffness_scale(D), reading)
     points.meet([points])
     at_points, at_ends = points.form(gap, v)
     return _integrated((1 - field[5]) * terms, rule) + _integrated(at_points, ds(metadata=at_ends))
@@ -166,7 +166,7 @@ def _scalar_data(value: Any) -> Any:
     return data
 
 
-def _facets(msh: mesh.Mesh, ds: ufl.Measure, boundary: np.ndarray) -> np.ndarray:
+def _facets(msh: mesh.Mesh, ds: ufl.Measure) -> np.ndarray:
     """The facets over which DOLFINx will integrate."""
     kind = ds.integral_type() if isinstance(ds, ufl.Measure) else None
     is_interior = kind == "interior_facet" and ds.subdomain_id() != "everywhere"
@@ -177,15 +177,8 @@ def _facets(msh: mesh.Mesh, ds: ufl.Measure, boundary: np.ndarray) -> np.ndarray
         )
     if ds.ufl_domain() not in (None, msh.ufl_domain()):
         raise ValueError("weak_support needs a measure on the mesh of the test function.")
-    if ds.subdomain_id() == "everywhere":
-        return boundary
-    facets, dim = tagged(ds.subdomain_id(), ds.subdomain_data(), 2), msh.topology.dim
-    if facets.ndim == 2:
-        facets_of = msh.topology.connectivity(dim, dim - 1)
-        return facets_of.array[facets_of.offsets[facets[:, 0]] + facets[:, 1]]
-    if not is_interior:
-        return np.intersect1d(facets, boundary)
-    facets = np.setdiff1d(facets[facets < msh.topology.index_map(dim - 1).size_local], boundary)
-    if np.any(np.diff(msh.topology.connectivity(dim - 1, dim).offsets)[facets] < 2):
+    facets, dim = facets_of_integral(msh, ds), msh.topology.dim
+    sides = np.diff(msh.topology.connectivity(dim - 1, dim).offsets)[facets]
+    if is_interior and np.any(sides < 2):
         raise ValueError(NO_GHOSTS)
     return facets

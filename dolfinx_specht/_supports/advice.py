@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-import basix
 import ufl
 from dolfinx import fem
 
@@ -16,10 +15,11 @@ from .._fields.interpolation import plate_definition
 from .._fields.selection import dof_kind
 from .._mechanics.rigid import component_values, plate_components
 from .._mechanics.rigidity import Rigidity
-from .._mesh.cells import Cells, all_cells, batches
+from .._mesh.cells import Cells, all_cells
 from .._parallel import any_rank
 from .._warning import warn
 from .conditions import Conditions, fixed_mask
+from .lines import has_vertex_slopes
 from .records import WEAK
 
 _MOST_TENSION = 1.0  # N h^2 / D, at which Morley's deflection is off by a few per cent
@@ -34,6 +34,8 @@ def review(a: ufl.Form, conditions: Conditions) -> None:
             _review_clamp(a, part, fixed_mask(V, by_hand))
         if not definition.is_continuous and definition.complete_degree > 1 and definition.dim == 2:
             _review_jumps(a, V, part)
+        if definition.dim == 2 and not has_vertex_slopes(definition):
+            _require_all_curvatures(a, V, part)
 
 
 def review_load(a: Any, L: Any) -> None:
@@ -70,6 +72,23 @@ def review_residual_load(L: Any, has_springs: bool) -> None:
             return
 
 
+def may_stand_on_edges(L: Any) -> bool:
+    """Whether a load consists of forces alone, some of them along edges or placed by position."""
+    integrals = L.integrals() if isinstance(L, ufl.Form) else ()
+    is_placed = any(i.integral_type() != "cell" or "density" in i.metadata() for i in integrals)
+    return is_placed and all(argument_orders(integral)[0] <= {0} for integral in integrals)
+
+
+def review_load_on_springs(work_on_springs: complex, work: complex) -> None:
+    """Warn if much of a load's work is done on the edges that give way beside corner springs."""
+    if abs(work_on_springs) > 0.01 * abs(work):
+        warn(
+            "A load stands on or beside a supported edge next to a singular corner, where the "
+            "first cell may turn. That can put the solution off by several per cent. Leave out "
+            "what goes straight into the support, or refine there with dolfinx_specht.grade."
+        )
+
+
 def review_bounds(V: fem.FunctionSpace, bounds: Sequence[np.ndarray]) -> None:
     """Warn if a solver's bounds, on the owned DOFs, also limit derivatives. Collective."""
     is_derivative = np.zeros(len(bounds[0]) + 1, dtype=bool)
@@ -81,6 +100,20 @@ def review_bounds(V: fem.FunctionSpace, bounds: Sequence[np.ndarray]) -> None:
             "The solver's bounds also limit the plate's slopes, which are DOFs too. To bound the "
             "deflection, set them only at dolfinx_specht.locate_dofs(V), and to infinity "
             "elsewhere."
+        )
+
+
+def _require_all_curvatures(a: ufl.Form, V: fem.FunctionSpace, part: fem.FunctionSpace) -> None:
+    """Without slopes at the vertices, cells can take a curvature that costs nothing one by one."""
+    if a.integrals_by_type("interior_facet"):  # a penalty may prevent it
+        return
+    D = Rigidity(a, V.mesh, component_values(V, part)).at_centres()
+    sizes = np.linalg.svd(np.nan_to_num(D), compute_uv=False)
+    if any_rank(V.mesh.comm, sizes[:, -1] < 1e-9 * sizes[:, 0]):
+        raise ValueError(
+            f"The {part.ufl_element().name} element is unstable with this form, which gives some "
+            "curvature no energy, as the product of two Laplacians does. Use the product of the "
+            "Hessians or bending_form, or the quadratic Specht element."
         )
 
 
@@ -105,16 +138,12 @@ def _review_jumps(a: ufl.Form, V: fem.FunctionSpace, part: fem.FunctionSpace) ->
     ]
     values, msh = component_values(V, part), V.mesh
     trouble = "a beam along edges" if _highest(on_edges) > 1 else None
-    bending, tension = Rigidity(a, msh, values), Rigidity(a, msh, values, order=1)
-    if bending.is_known and tension.is_known:
-        centre, is_taut = basix.geometry(msh.basix_cell()).mean(axis=0), False
-        for batch in batches(len(indices := all_cells(msh))):
-            cells = Cells(msh, indices[batch])
-            X = np.broadcast_to(centre, (len(cells.indices), 2))
-            D, N = (np.abs(factors(cells, X)).max(axis=(1, 2)) for factors in (bending, tension))
-            is_taut |= bool(np.any(N * cells.size**2 > _MOST_TENSION * D))
-        if any_rank(msh.comm, np.array(is_taut)):
-            trouble = "in-plane forces that outweigh bending within a cell"
+    D, N = (Rigidity(a, msh, values, order).at_centres() for order in (2, 1))
+    sizes = Cells(msh, np.arange(len(D))).size
+    tensions = np.abs(N).max(axis=(1, 2)) * sizes**2
+    is_known = Rigidity(a, msh, values).is_known
+    if is_known and any_rank(msh.comm, tensions > _MOST_TENSION * np.abs(D).max(axis=(1, 2))):
+        trouble = "in-plane forces that outweigh bending within a cell"
     if trouble:
         warn(
             f"The deflection of the {part.ufl_element().name} element jumps between cells, so it "

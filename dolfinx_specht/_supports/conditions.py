@@ -128,7 +128,9 @@ def _signature(record: Hold | Joint) -> tuple[Any, ...]:
     if record.line is None:
         return "points", component, record.lifts_off
     edges, corners = record.line.line
-    return "line", component, record.lifts_off, record.line.held, _digest(edges), _digest(corners)
+    is_level_clamp = record.line.held == (0, 1) and record.line.is_level  # for its springs
+    kind = record.line.held, record.lifts_off, is_level_clamp
+    return "line", component, kind, _digest(edges), _digest(corners)
 
 
 def _digest(numbers: np.ndarray | None) -> bytes | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import reduce
+from numbers import Number
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,11 @@ class HeldLine(NamedTuple):
     line: Line
     held: tuple[int, ...]
     value: Any = None
+
+    @property
+    def is_level(self) -> bool:
+        """Whether the data is the same number everywhere."""
+        return self.value is None or isinstance(self.value, Number | tuple | list | np.ndarray)
 
 
 class HeldOutline(Outline):
