@@ -97,6 +97,7 @@ def test_matrix_and_solver_outlive_the_problem(V, solver):
     ["quadratic", *(pytest.param(n, marks=pytest.mark.long) for n in ("Fraeijs", "Adini"))],
 )
 @pytest.mark.filterwarnings("ignore:Pieces of the mesh touch")
+@pytest.mark.filterwarnings("ignore:The mesh is too coarse")
 def test_matrix_has_the_entries_of_the_stock_one(name, ghosts):
     """Among the gaps in the triangles are vertices where two cells meet without a common edge."""
     if ELEMENTS[name].cell == "triangle":

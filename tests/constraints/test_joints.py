@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from catalogue import ELEMENTS
+from described_plates import solved
 from helpers import assert_close, integrate, make_mesh, side, solve, uneven_grid, uneven_square
 from plates import (
     add_annulus,
@@ -186,9 +187,12 @@ def test_hinge_that_leaves_a_mechanism_or_bends():
         loaded(V, [specht.simply_supported(V, np.concatenate(ends)), specht.hinge(V)])
     with pytest.warns(UserWarning, match="seam"):
         loaded(V, [specht.clamped(V, np.concatenate(ends))])
-    V, ends = hinged_strip(line=(1, 1.1 + 0.5j, 1 + 1j))
-    with pytest.warns(UserWarning, match="joint turns"):
-        loaded(V, [specht.clamped(V, np.concatenate(ends)), specht.hinge(V)])
+    kink = [1.1, 0.5]
+    bent = {"outer": [[0, 0], [3, 0], [3, 1], [0, 1]], "kinds": "FCFC", "points": [kink, [2, 0.5]]}
+    bent["lines"] = [[[1, 0], kink, "H"], [kink, [1, 1], "H"]]
+    uniform, has_warned = solved(bent, 24)
+    assert not has_warned
+    assert_close(uniform, solved(bent, 24, levels=14)[0], 5e-3)
 
 
 def test_refusals():

@@ -13,7 +13,7 @@ import basix.ufl
 import dolfinx_specht as specht
 import ufl
 from dolfinx import fem, mesh
-from dolfinx_specht._corners.singular import SingularFunctions
+from dolfinx_specht._corners.singular import Sector, SingularFunctions
 
 LONG = pytest.mark.long
 TURN = np.exp(0.4j)
@@ -32,14 +32,9 @@ def error(w, name, turn=TURN):
 
 @pytest.mark.parametrize("degrees", [95, 135, 179.8, 180.2, 200, 270, 350])
 def test_exponents_of_an_isotropic_corner(degrees):
-    k, count = 180 / degrees, 1 + degrees // 80
-    directions = np.exp(1j * np.radians(degrees) * np.linspace(0, 1, int(count) + 1) ** 1.2)
-    spokes, held = np.c_[: len(directions) - 1, 1 : len(directions)], np.zeros((len(directions), 2))
-    held[[0, -1], 0] = 1
-    found = SingularFunctions(
-        spokes, directions, held > 0, np.array([ISOTROPIC] * len(spokes)), (1e-6, 0.93), 2
-    )
-    known = sorted(s for m in (1, 2, 3) for s in (m * k - 1, 1 - m * k) if 0 < s < 0.93)[:2]
+    k, sector = 180 / degrees, Sector(TURN, np.radians(degrees), (-1, 0, -1, 1), ISOTROPIC)
+    found = SingularFunctions([sector], free_slopes=0)
+    known = sorted(s for m in (1, 2, 3) for s in (m * k - 1, 1 - m * k) if 0 < s < 0.93)
     assert found.exponents == pytest.approx(known, rel=1e-4)
 
 
@@ -98,7 +93,7 @@ INVARIANT = [
 
 
 @pytest.mark.long_in_parallel
-@pytest.mark.filterwarnings("ignore:No corner spring is known")
+@pytest.mark.filterwarnings("ignore:The mesh is too coarse")
 @pytest.mark.parametrize(
     "name",
     [

@@ -55,7 +55,7 @@ def test_slit_stays_possible():
     points, cells = together((grid(4), 0), (grid(4), (1, 0)))
     labels = np.where((points[:, 0] == 1) & (points[:, 1] > 0.5), np.arange(len(points)), -1)
     merged, index = np.unique(np.c_[points, labels], axis=0, return_inverse=True)
-    V, _, v = plate(make_mesh(merged[:, :2].copy(), index.ravel()[cells]))
+    V, _, v = plate(specht.grade(make_mesh(merged[:, :2].copy(), index.ravel()[cells]), [(1, 0.5)]))
     a = specht.bending_form(ufl.TrialFunction(V), v)
     w = specht.PlateProblem(
         a, specht.point_load(v, (0.9, 1), 1), bcs=[specht.clamped(V, side(V.mesh, 1, 0))]

@@ -96,7 +96,7 @@ def test_chords_are_held_by_the_curves_tangents(kind):
 
 def test_solve_without_weak_terms_warns():
     V, u, v = kinked(0.3)
-    with pytest.warns(UserWarning, match=r"corner at \(0, 0\).*weak_support"):
+    with pytest.warns(UserWarning, match=r"corner \(0, 0\).*weak_support"):
         solve(specht.bending_form(u, v), v * ufl.dx, [specht.simply_supported(V)])
 
 
