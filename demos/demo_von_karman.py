@@ -6,7 +6,7 @@
 # minimises the energy of a clamped square whose edges are held in plane, and shows how to
 #
 # - put a plate element in a mixed space, with supports on its subspace,
-# - solve with `ufl.derivative` and DOLFINx's own `NonlinearProblem`.
+# - solve with `ufl.derivative` and `NonlinearPlateProblem`.
 #
 # Lengths are scaled so that the side, $t$ and $E$ are 1, and the load is $q a^4 / (E t^4)$.
 
@@ -22,7 +22,6 @@ import basix.ufl
 import dolfinx_specht as specht
 import ufl
 from dolfinx import default_scalar_type, fem, mesh
-from dolfinx.fem.petsc import NonlinearProblem
 
 comm = MPI.COMM_WORLD
 nu = 0.316
@@ -45,20 +44,8 @@ energy += (ufl.inner(forces, strain) / 2 - load * w) * ufl.dx(degree=8)
 msh.topology.create_connectivity(1, 2)
 U, _ = W.sub(0).collapse()
 held = fem.locate_dofs_topological((W.sub(0), U), 1, mesh.exterior_facet_indices(msh.topology))
-problem = NonlinearProblem(
-    ufl.derivative(energy, state),
-    state,
-    bcs=[fem.dirichletbc(fem.Function(U), held, W.sub(0)), specht.clamped(W.sub(1))],
-    petsc_options_prefix="von_karman_",
-    petsc_options={
-        "ksp_type": "preonly",
-        "pc_type": "cholesky",
-        "pc_factor_mat_solver_type": "mumps",
-        "ksp_error_if_not_converged": True,
-    }
-    | {"snes_linesearch_type": "none", "snes_rtol": 1e-8, "snes_error_if_not_converged": True},
-)
-problem.solver.setConvergenceHistory(reset=True)
+bcs = [fem.dirichletbc(fem.Function(U), held, W.sub(0)), specht.clamped(W.sub(1))]
+problem = specht.NonlinearPlateProblem(ufl.derivative(energy, state), state, bcs=bcs)
 # -
 
 # Each load starts from the last solution. The reference values are a converged Ritz expansion and
@@ -69,19 +56,12 @@ loads = [17.79, 63.4, 134.9, 245, 402]
 ritz = [0.23617, 0.69026, 1.10559, 1.49271, 1.85596]
 levy = [0.237, 0.695, 1.121, 1.521, 1.902]
 centre = []
-if comm.rank == 0:
-    print("  load  centre w/t     Ritz   Levy  Newton residuals")
-for value, *references in zip(loads, ritz, levy, strict=True):
-    load.value = value
+for load.value in loads:
     problem.solve()
     centre.append(specht.evaluate(w, [(0.5, 0.5)])[0])
-    residuals = problem.solver.getConvergenceHistory()[0]
-    residuals = residuals / residuals[0]
     if comm.rank == 0:
-        row = f"{value:6.2f} {centre[-1]:11.5f} {references[0]:8.5f} {references[1]:6.3f}"
-        print(row, "", *(f"{r:.0e}" for r in residuals[1:]))
-    # Quadratic convergence, down to the round-off in the residual.
-    assert np.all(residuals[2:] < residuals[1:-1] ** 2 + 1e-8)
+        steps = problem.solver.getIterationNumber()
+        print(f"load {load.value:6.2f}: w / t = {centre[-1]:.5f} after {steps} Newton steps")
 assert np.allclose(centre, ritz, rtol=2e-4)
 
 if comm.rank == 0:

@@ -18,4 +18,6 @@ def warn(message: str) -> None:
 def point_text(point: Any) -> str:
     """Coordinates in brackets, from a sequence of them or from x + iy."""
     coordinates = (point.real, point.imag) if isinstance(point, complex) else point
-    return f"({', '.join(f'{coordinate + 0.0:.6g}' for coordinate in coordinates)})"
+    round_off = 1e-12 * max(map(abs, coordinates))
+    texts = [f"{x:.6g}" if abs(x) > round_off else "0" for x in coordinates]
+    return f"({', '.join(texts)})"

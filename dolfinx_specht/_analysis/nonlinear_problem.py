@@ -131,8 +131,8 @@ class NonlinearPlateProblem:
         Args:
             factor: A scalar Constant in the residual. The path starts from its present value.
             end: The value at which the path ends, when it first gets there.
-            step: The length of each step along the path. At the start, that is the fraction of the
-                way to ``end`` by which the factor changes.
+            step: The longest step along the path. At the start, that is the fraction of the way to
+                ``end`` by which the factor changes. Steps shorten where the path turns.
             max_steps: The most steps to take.
 
         Returns:
@@ -153,17 +153,13 @@ class NonlinearPlateProblem:
                 "A path cannot be followed on supports that take only compression. Raise the load "
                 "in steps, and call solve for each."
             )
-        factors: list[float] = []
-        states: list[fem.Function] = []
-
-        def record() -> None:
-            factors.append(float(factor.value.real))
-            states.append(self.u.copy())
-
         self._find_equilibrium()
-        record()
+        factors, states = [float(factor.value.real)], [self.u.copy()]
+        path = ArcLength(self._equations, factor, end, *self._options)
         try:
-            ArcLength(self._equations, factor, end, record).follow(step, max_steps, *self._options)
+            for _ in path.equilibria(step, max_steps):
+                factors.append(float(factor.value.real))
+                states.append(self.u.copy())
         finally:
             factor.value = factors[-1]
             self.u.x.array[:] = states[-1].x.array

@@ -35,7 +35,8 @@ def stiffness_of_beams(
         t = np.array([chord.real, chord.imag]) / abs(chord)
         by_vertex = np.zeros((len(X), len(patch.centres), per_vertex))
         own = hessians[:, per_vertex * first : per_vertex * (first + 1)]
-        by_vertex[:, np.searchsorted(patch.centres, start)] = own @ t @ t
+        # The value stays held, so only the derivatives matter.
+        by_vertex[:, np.searchsorted(patch.centres, start), 1:] = (own @ t @ t)[:, 1:]
         curvatures = by_vertex.reshape(len(X), -1)
         total = (
             total + survey.EI[half_edge] * abs(chord) / 2 * (curvatures.T * weights) @ curvatures

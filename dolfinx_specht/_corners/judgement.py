@@ -283,7 +283,9 @@ class Corners:
         is_idle = survey.held[leaving, 0] & ~survey.is_arc[leaving] & ~survey.is_chord[leaving]
         is_idle &= np.isfinite(survey.EI[leaving])
         # A weak beam holds the slope below the scale of the mesh, by an amount that is not known.
-        is_known = corner.is_stiff | np.column_stack([is_idle, np.zeros_like(is_idle)])
+        # Torsion on a wall acts on the whole of the first cell, and would lock the released slope.
+        is_twist_known = corner.is_stiff[:, 1] & ~survey.held[leaving].any(axis=1)
+        is_known = np.column_stack([corner.is_stiff[:, 0] | is_idle, is_twist_known])
         mildest = MILDEST
         for entry in self._holding.lines:
             if entry.held == (0, 1) and np.isin(survey.edges[leaving // 2], entry.line.edges).any():

@@ -84,6 +84,12 @@ class Patch:
         """The rigidity of each cell. A quadrature rule would follow the order of its vertices."""
         return np.array([sector.D for sector in self.functions.sectors])[self.sectors]
 
+    @property
+    def has_null_term(self) -> bool:
+        """Whether the rigidity is definite only with a term that integrates to zero."""
+        sizes = np.linalg.eigvalsh(self.D)
+        return bool(sizes.min() < 1e-3 * sizes.max())
+
     def jets(self, z: np.ndarray, cells: np.ndarray | slice = slice(None)) -> list[np.ndarray]:
         """Those of the singular functions, at points in each of some cells."""
         return self.functions.jets(z, self.sectors[cells], self.z[cells].mean(axis=1))

@@ -82,9 +82,8 @@ class DiscretePatch(NamedTuple):
         missing, slopes = exact - w.conj().T @ A @ w, probes.T @ w
         compliance = probes.T @ flexibility @ probes
         count = _count_to_fit(patch.functions.exponents, len(slopes))
-        stiffnesses, axes = _fitted(
-            missing[:count, :count], plain[:count, :count], slopes[:, :count], compliance
-        )
+        fit = missing[:count, :count], plain[:count, :count], slopes[:, :count], compliance
+        stiffnesses, axes = _fitted(*fit, may_be_negative=patch.has_null_term)
 
         def defects(spring_compliance: np.ndarray) -> np.ndarray:
             added = slopes.conj().T @ np.linalg.solve(compliance + spring_compliance, slopes)
@@ -130,7 +129,12 @@ def _count_to_fit(exponents: np.ndarray, slopes: int) -> int:
 
 
 def _fitted(
-    missing: np.ndarray, plain: np.ndarray, slopes: np.ndarray, compliance: np.ndarray
+    missing: np.ndarray,
+    plain: np.ndarray,
+    slopes: np.ndarray,
+    compliance: np.ndarray,
+    *,
+    may_be_negative: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The stiffnesses and directions of the spring that supplies the missing energy.
 
@@ -144,13 +148,13 @@ def _fitted(
     orthonormal = mixtures[:, is_distinct] / np.sqrt(sizes[is_distinct])
     energies, mixtures = np.linalg.eigh(orthonormal.conj().T @ missing @ orthonormal)
     slopes = slopes @ orthonormal @ mixtures
-    energies = np.where(np.abs(energies) > 1e-9, energies, 1e-9)
+    energies = np.where((energies > 1e-9) | (may_be_negative & (energies < -1e-9)), energies, 1e-9)
     in_series = (slopes / energies @ slopes.conj().T).real
 
     moved = np.linalg.eigh((slopes @ slopes.conj().T).real)[1][:, -len(energies) :]
     own = np.linalg.inv(moved.T @ np.linalg.solve(compliance, moved))
     compliances, axes = np.linalg.eigh(moved.T @ in_series @ moved - own)
-    # A patch that is too stiff even with free slopes, as under two Laplacians, takes a negative
+    # Under two Laplacians a patch is too stiff even with free slopes, and takes a negative
     # spring. One that would use up most of the patch's own stiffness is no mere correction.
     is_soft = (compliances > 1e-6 * np.trace(own)) | (compliances < -1.5 * np.trace(own))
     is_free = ~is_soft & (compliances < -np.trace(own))

@@ -197,9 +197,11 @@ class Newton:
             finally:
                 self.snes.getLineSearch().setType("none")
                 equations.uses_form = False
-        raise not_converged(
-            self.snes, "Apply the load in smaller steps, or use follow past a limit point."
-        )
+        reason, steps = _REASONS[self.snes.getConvergedReason()], self.snes.getIterationNumber()
+        raise RuntimeError(
+            f"Newton's method did not converge ({reason} after {steps} steps), and u keeps its "
+            "last good state. Apply the load in smaller steps, or use follow past a limit point."
+        ) from equations.error
 
     def _converges(self) -> bool:
         equations = self._equations
@@ -273,11 +275,3 @@ class _ConvergenceTest:
         self._previous = relative
         logger.info("Newton step %d leaves a relative error of about %.1e", iteration, relative)
         return relative <= tolerance or previous / 2 < relative <= _ROUND_OFF_FLOOR
-
-
-def not_converged(snes: PETSc.SNES, remedy: str) -> RuntimeError:
-    """The error for a SNES that has failed."""
-    return RuntimeError(
-        f"Newton's method did not converge ({_REASONS[snes.getConvergedReason()]} after "
-        f"{snes.getIterationNumber()} steps), and u keeps its last good state. {remedy}"
-    )

@@ -90,7 +90,7 @@ def random_corner(seed):
     return described
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", [*range(24), 196])
 def test_random_corner_is_right_or_warned_of(seed, monkeypatch):
     described = random_corner(seed)
     deflections, has_warned = solved(described, 24)

@@ -20,6 +20,8 @@ OUTPUTS = {
     "point_load": ["convergence.png"],
     "singular_perturbation": ["convergence.png"],
     "von_karman": ["load_path.png"],
+    "cahn_hilliard": ["phases.png"],
+    "post_buckling": ["post_buckling.png"],
     "gmsh_bracket": ["bracket.pvd"],
     "hole": ["hole.png", "hole.pvd"],
     "modes": ["modes.png"],
@@ -80,7 +82,17 @@ def test_readme_example(ranks, tmp_path):
 
 @pytest.mark.long
 @pytest.mark.parametrize(
-    "page", ["tutorial", "usage", "slabs", "supports", "solvers", "custom_elements"]
+    "page",
+    [
+        "tutorial",
+        "usage",
+        "slabs",
+        "supports",
+        "solvers",
+        "nonlinear",
+        "own_loops",
+        "custom_elements",
+    ],
 )
 def test_manual(page, tmp_path):
     run_page(f"docs/{page}.md", tmp_path, ranks=2)
@@ -159,3 +171,5 @@ def test_benchmarks_on_shapes_and_in_loops(tmp_path):
     assert max(errors) < 0.5
     table = run(ROOT / "benchmarks/loops.py", tmp_path, arguments=["--unknowns", "3000"])
     assert table.count(" GB |") == 7
+    table = run(ROOT / "benchmarks/overheads.py", tmp_path, arguments=["--cells=4", "--corners=12"])
+    assert table.count("Newton step") == 4

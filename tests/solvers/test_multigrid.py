@@ -118,6 +118,7 @@ def test_iterations_do_not_grow(n, support):
     ],
     ids=["disc with slivers", "corner", "hole", "graded", "small and far"],
 )
+@pytest.mark.filterwarnings("ignore:The mesh is too coarse")  # the hole is a staircase
 def test_shapes(create_mesh, most):
     V = quadratic(create_mesh())
     assert iterations(V, [specht.clamped(V)]) <= most
