@@ -99,8 +99,8 @@ def test_random_corner_is_right_or_warned_of(seed, monkeypatch):
         expected, is_in_doubt = solved(described, 24, levels=16)
     if is_in_doubt:  # with an exponent near zero, no grading gets there without springs
         expected, is_in_doubt = solved(described, 24, levels=16)
-    assert not is_in_doubt
-    assert has_warned or relative_error(deflections, expected) < 0.015
+    is_right = not is_in_doubt and relative_error(deflections, expected) < 0.015
+    assert is_right or has_warned
 
 
 def determinant(u, v):

@@ -110,6 +110,7 @@ def test_clamped_disc_without_a_strong_condition():
 
 @pytest.mark.long
 @pytest.mark.filterwarnings("ignore:The supported edges have gentle corners")
+@pytest.mark.filterwarnings("ignore:The mesh is too coarse")  # one corner lies in a sliver
 def test_polygon_with_gentle_corners_is_no_curve():
     msh = uneven_disc(6)
     msh.topology.create_entities(1)
