@@ -9,6 +9,7 @@ from . import _versions  # noqa: F401  (first, since it says so if DOLFINx is mi
 
 # isort: split
 from . import _analysis, _hooks
+from ._analysis.beam_forces import beam_forces
 from ._analysis.constraints import Constraints
 from ._analysis.design import envelope, wood_armer
 from ._analysis.estimator import error_indicators
@@ -29,6 +30,7 @@ from ._fields.evaluation import evaluate
 from ._fields.selection import locate_dofs
 from ._mechanics.enrichment import enrich, enriched_load
 from ._mechanics.forms import bending_form, curvature_load, moments, shear_forces, trunc_form
+from ._mechanics.laminates import laminate_rigidity
 from ._mechanics.loads import point_load
 from ._mechanics.material import flexural_rigidity, orthotropic_rigidity
 from ._mechanics.members import beam_form
@@ -53,6 +55,7 @@ __all__ = [
     "Constraints",
     "NonlinearPlateProblem",
     "PlateProblem",
+    "beam_forces",
     "beam_form",
     "bending_form",
     "buckling_modes",
@@ -73,6 +76,7 @@ __all__ = [
     "grade",
     "guided",
     "hinge",
+    "laminate_rigidity",
     "line_load",
     "locate_dofs",
     "mark",

@@ -3,7 +3,7 @@
 On those motions the plate's own terms vanish from the residual, and only the external ones remain.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -21,41 +21,57 @@ from .._mesh import clipping
 from .._mesh.cells import Cells
 from .._mesh.facets import tagged
 from .._mesh.polygons import Region
+from .._mesh.subdomains import integrals_with_tags
 from .._parallel import errors_shared, sum_shared_entries
-from .._supports.records import WEAK, record_of
-from .reactions import Reaction, reactions
+from .._supports.conditions import Conditions
+from .._supports.records import WEAK, Joint, record_of
+from .reactions import Reaction, remembered_reactions
+from .walls import Wall
 
 # The inner points of Lobatto's five-point rule on [0, 1], which are the nodes of quartic elements.
 _NODES, _WEIGHTS = 0.5 + np.array([-1, 0, 1]) * (3 / 28) ** 0.5, np.array([49, 64, 49]) / 180
+_LOADS = "specht_external_terms"  # in a UFL form's cache
 
 
-def external_forces(F: ufl.Form, bcs: Sequence[fem.DirichletBC], region: Region) -> np.ndarray:
+def external_forces(F: ufl.Form, conditions: Conditions, region: Region) -> np.ndarray:
     """The force within a region, and its first moments about the origin. Collective."""
-    supports, (v,) = reactions(F, bcs), F.arguments()
+    V, (v,) = conditions.V, F.arguments()
+    msh, total = V.mesh, np.zeros(3)
+    for bc, reaction in zip(conditions.bcs, remembered_reactions(F, conditions), strict=True):
+        if not isinstance(record_of(bc), Joint):  # the two sides of a hinge cancel
+            total = total + _of_support(bc, reaction, region)
+
+    if _LOADS not in F._cache:
+        F._cache[_LOADS] = _external_terms(F, v)
+    choice, integrals = F._cache[_LOADS]
+    for integral in integrals:
+        if "density" in integral.metadata():
+            part = _of_placed_load(msh, integral, choice, region)
+        elif integral.integral_type() == "cell":
+            part = _of_cells(msh, integral, choice, region)
+        else:
+            part = _of_edges_or_vertices(msh, integral, choice, region)
+        total = total - msh.comm.allreduce(part)
+    return total
+
+
+def _external_terms(F: ufl.Form, v: ufl.Argument) -> tuple[fem.Constant, list[ufl.Integral]]:
+    """The weights of a rigid motion, and the integrals that remain with it in place of v."""
     V = v.ufl_function_space()
     msh, direction = V.mesh, component_values(V, next(plate_components(V)))
     choice = fem.Constant(msh, np.zeros(3, dtype=scalar_type(msh)))
     motion = ufl.dot(choice, ufl.as_vector([1, *ufl.SpatialCoordinate(msh)]))
     motion = ufl.as_tensor(direction.tolist()) * motion if v.ufl_shape else motion
 
-    total = sum(_of_support(bc, part, region) for bc, part in zip(bcs, supports, strict=True))
-    for integral in (i for i in F.integrals() if WEAK not in i.metadata()):
+    integrals = []
+    for integral in (i for i in integrals_with_tags(F) if WEAK not in i.metadata()):
         density = expand_derivatives(ufl.replace(integral.integrand(), {v: motion}))
         if isinstance(density, ufl.classes.Zero):
             continue
         if integral.ufl_domain() != msh.ufl_domain():
             raise ValueError("Section forces need all loads on the plate's own mesh.")
-        kind = integral.integral_type()
-        data = next(
-            (i.subdomain_data() for i in F.integrals_by_type(kind) if i.subdomain_data()), None
-        )
-        integral = integral.reconstruct(density, subdomain_data=data)
-        of_kind = _of_cells if kind == "cell" else _of_edges_or_vertices
-        part = (_of_placed_load if "density" in integral.metadata() else of_kind)(
-            msh, integral, choice, region
-        )
-        total = total - msh.comm.allreduce(part)
-    return total + np.zeros(3)
+        integrals.append(integral.reconstruct(density))
+    return choice, integrals
 
 
 def _motions(choice: fem.Constant) -> Iterator[int]:
@@ -131,27 +147,33 @@ def _of_edges_or_vertices(
 
 
 def _of_support(bc: fem.DirichletBC, reaction: Reaction, region: Region) -> np.ndarray:
-    z, wall = reaction.points @ [1, 1j], reaction.wall
-    whole, shares = np.r_[reaction.force, reaction.moment], region.shares(z)
+    z, wall, whole = reaction.points @ [1, 1j], reaction.wall, reaction._work
     if wall is None:
+        shares = region.shares(z)
         if record_of(bc) is not None:
             return _work(z, reaction.forces * shares)
         if len(np.unique(shares)) > 1:
             raise ValueError("The cut crosses a hand-made condition. Use this package's supports.")
         return whole * shares.max(initial=0)
-    (a, b), (vertices, rest) = (wall.edges @ [1, 1j]).T, wall._rest
 
-    def within(part: Region) -> tuple[np.ndarray, float]:
-        edge, s, weights = part.rule(a, b)
-        force, moment = (
-            (values[edge] * np.c_[1 - s, s]).sum(axis=1) for values in (wall._force, wall.moment)
-        )
-        chords = (b - a)[edge]
-        work = _work(a[edge] + s * chords, weights * np.abs(chords) * force)
-        work += (weights * moment) @ np.c_[0 * s, -chords.imag, chords.real]
-        return work + part.shares(vertices) @ rest, weights @ np.abs(chords)
-
+    inside, length = work_of_wall(wall, region)
+    if length == 0:
+        return inside
     # Weak terms and arcs leave a small moment that has no place, so it is spread evenly.
-    reach = 2 * np.abs(np.r_[a, b] - a[0]).max() * np.array([1, 1j, -1, -1j])
-    (inside, length), (everywhere, total) = within(region), within(Region(a[0] + reach, 0))
-    return inside + (whole - everywhere) * length / total
+    ends = (wall.edges @ [1, 1j]).ravel()
+    reach = 2 * np.abs(ends - ends[0]).max() * np.array([1, 1j, -1, -1j])
+    everywhere, total_length = work_of_wall(wall, Region(ends[0] + reach, 0))
+    return inside + (whole - everywhere) * length / total_length
+
+
+def work_of_wall(wall: Wall, region: Region) -> tuple[np.ndarray, float]:
+    """The force and the first moments of a wall's part within a region, and that part's length."""
+    (a, b), (vertices, rest) = (wall.edges @ [1, 1j]).T, wall._rest
+    edge, s, weights = region.rule(a, b)
+    force, moment = (
+        (values[edge] * np.c_[1 - s, s]).sum(axis=1) for values in (wall._force, wall.moment)
+    )
+    chords = (b - a)[edge]
+    work = _work(a[edge] + s * chords, weights * np.abs(chords) * force)
+    work += (weights * moment) @ np.c_[0 * s, -chords.imag, chords.real]
+    return work + region.shares(vertices) @ rest, weights @ np.abs(chords)

@@ -166,7 +166,7 @@ class PlateProblem:
             settle_contact(system, solve_for_contact)
         else:
             solve_once()
-            if constraints.has_springs and may_stand_on_edges(source):
+            if constraints.has_corner_springs and may_stand_on_edges(source):
                 works = [np.vdot(load, way) for way in (constraints.given_way(w - g), w - g)]
                 review_load_on_springs(*system.comm.allreduce(np.array(works)))
         warn_if_buckled(system, self._linear)

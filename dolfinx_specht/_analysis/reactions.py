@@ -1,7 +1,8 @@
 """What the supports exert on the plate."""
 
+import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mpi4py import MPI
@@ -13,20 +14,24 @@ import ufl
 from dolfinx import fem
 
 from .._compiler.numbers import compiled
-from .._constraints.constraint_set import ConstraintSet
-from .._constraints.shares import split_forces
+from .._corners.judgement import Corners
+from .._corners.reading import Reading
+from .._corners.survey import Holding
 from .._fields.dofs import num_owned_dofs
-from .._fields.stencils import owned_stencils
-from .._mechanics.rigid import plate_components, rigid_motions
-from .._mesh.cells import bounding_box
+from .._fields.interpolation import plate_definition
+from .._mechanics.rigid import component_values, plate_components
+from .._mesh.memory import placement
+from .._mesh.outline import Outline
 from .._parallel import sum_over_ranks, sum_shared_entries
 from .._supports.conditions import Conditions
-from .._supports.lines import HeldOutline
-from .._supports.records import WEAK, Hold, record_of
-from .walls import Wall, wall_of
+from .._supports.records import WEAK
+from .._warning import point_text, warn
+from .support_layout import SupportLayout, support_layout
+from .walls import Wall
 
 _LARGEST_IMBALANCE = 1e-5
 _NOISE = 1e-11  # in a solution, relative to each DOF
+_LAST = "specht_reactions"  # in a UFL form's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +43,8 @@ class Reaction:
         moment: Its first moments about the origin: the work on the deflections x and y.
         points: The support's nodes, of shape (n, gdim).
         forces: The force at each.
-        wall: For a support along edges, the force and the moment per length; otherwise None.
+        wall: For a support along edges or a joint, the force and the moment per length; otherwise
+            None.
     """
 
     force: float
@@ -46,16 +52,35 @@ class Reaction:
     points: np.ndarray
     forces: np.ndarray
     wall: Wall | None = None
+    _tolerance: float | None = field(default=None, repr=False)
+    _singular_corner: complex | None = field(default=None, repr=False)
+
+    def __getattribute__(self, name: str) -> Any:
+        if name in ("force", "moment") and self._singular_corner is not None:
+            warn(
+                f"This support meets another at the singular corner "
+                f"{point_text(self._singular_corner)}, so its total has no limit as the mesh is "
+                "refined. Their sum has one: make them one support, or add up their forces arrays. "
+                "For what they carry near the corner, take section_forces on a perimeter around it."
+            )
+        return super().__getattribute__(name)
+
+    @property
+    def _work(self) -> np.ndarray:
+        """The force and its first moments, without a warning."""
+        return np.r_[vars(self)["force"], vars(self)["moment"]]
 
     def force_at(self, point: npt.ArrayLike) -> float:
         """The force at one node: a column's, or at a corner the corner force."""
         distances = np.linalg.norm(self.points - np.ravel(point)[: self.points.shape[1]], axis=1)
-        size = np.abs(self.points).max(initial=0)
-        nearest = distances.min(initial=2e-5 * size)  # files keep six digits
-        is_there = distances <= nearest + 1e-12 * size
-        if not is_there.any():
+        tolerance = self._tolerance
+        if tolerance is None:  # an older pickle does not know its mesh
+            tolerance = 4e-5 * np.ptp(self.points, axis=0).max() if len(self.points) > 0 else 0
+            tolerance += 1e-12 * np.abs(self.points).max(initial=0)
+        nearest = distances.min(initial=np.inf)
+        if nearest > tolerance:
             raise ValueError(f"This support holds no vertex at {point!r}. See its points.")
-        return self.forces[is_there].sum()
+        return self.forces[distances <= nearest + 1e-7 * tolerance].sum()
 
 
 def reactions(
@@ -68,72 +93,131 @@ def reactions(
 
     Args:
         F: The residual at the solution w: ``ufl.action(a, w) - L``, or a nonlinear one.
-        bcs: All supports and joints of the plate. A joint has no reaction, and gets zeros.
+        bcs: All supports and joints of the plate. A joint's totals are zero, and its ``wall`` gives
+            the forces across it.
         springs: The terms of the bilinear form that are springs or foundations, or their actions
             on w. Each gets a reaction too, after those of the supports.
+
+    Returns:
+        A ``Reaction`` for each entry of ``bcs`` and of ``springs``.
+
+    Raises:
+        ValueError: If the residual does not vanish away from the supports.
+
+    Example:
+        >>> (wall,) = specht.reactions(ufl.action(a, w) - L, bcs)
+        >>> print(f"{wall.force:.6f}")
+        -1.000000
     """
     V = residual_space(F)
-    comm, count, dim = V.mesh.comm, num_owned_dofs(V), V.mesh.topology.dim
-    components = list(plate_components(V))
-    if len(components) != 1:
+    if len(list(plate_components(V))) != 1:
         raise ValueError("reactions needs a space with exactly one scalar dolfinx_specht part.")
     conditions = Conditions(V, bcs)
-    bcs = conditions.bcs
-    if len(set(comm.allgather(len(bcs)))) > 1:
+    if len(set(V.mesh.comm.allgather(len(conditions.bcs)))) > 1:
         raise ValueError("Each condition gets a reaction, so list the same ones on every rank.")
+    is_spread = any(WEAK in integral.metadata() for integral in F.integrals())
+    layout = support_layout(conditions, is_spread=is_spread)
 
-    plain = ufl.Form([i for i in F.integrals() if WEAK not in i.metadata()])
-    dtype = np.result_type(V.mesh.geometry.x.dtype, *(f.dtype for f in F.coefficients()))
-    constraints = ConstraintSet(conditions)
+    results = _of_supports(F, layout)
+    for spring in [springs] if isinstance(springs, ufl.Form) else springs:
+        results.append(_of_spring(_acting(spring, F, V), layout, _scalar_type(F)))
+    return results
 
-    def on_supports(*forms: ufl.Form) -> np.ndarray:
-        forces = np.sum([_assembled(form, dtype)[:count] for form in forms], axis=0)
-        return constraints.without_joint_forces(forces)
 
-    residual = on_supports(plain)
-    spread = len(plain.integrals()) < len(F.integrals())
-    carried, holds = split_forces(constraints, residual, spread=spread)
+def remembered_reactions(F: ufl.Form, conditions: Conditions) -> list[Reaction]:
+    """The supports' reactions, computed anew only if an input has changed. Collective."""
+    digest = hashlib.sha1(placement(conditions.V.mesh))
+    for constant in F.constants():
+        digest.update(np.ascontiguousarray(constant.value))
+    for function in F.coefficients():
+        digest.update(function.x.array)
+    inputs = digest.digest(), list(map(id, conditions.bcs))
+    is_current = _LAST in F._cache and F._cache[_LAST][0] == inputs
+    if not conditions.V.mesh.comm.allreduce(is_current, op=MPI.LAND):
+        # The conditions are kept, so that no others can take their identities.
+        F._cache[_LAST] = inputs, conditions, reactions(F, conditions.bcs)
+    return F._cache[_LAST][-1]
 
-    stencils, centre = list(owned_stencils(components[0])), bounding_box(V.mesh).mean(axis=0)
-    motions, x = rigid_motions(stencils, count, centre), np.zeros((count, dim))
-    for batch in stencils:
-        x[batch.dofs] = batch.x.T
-    is_free, parts = ~holds.any(axis=0), _with_and_without_solution(plain, V)
+
+def _of_supports(F: ufl.Form, layout: SupportLayout) -> list[Reaction]:
+    V, dtype = layout.conditions.V, _scalar_type(F)
+    comm, values = V.mesh.comm, layout.owned_motions[:, 0]
+    plain = (
+        ufl.Form([i for i in F.integrals() if WEAK not in i.metadata()]) if layout.is_spread else F
+    )
 
     def leftover(forces: np.ndarray) -> float:
-        return comm.allreduce(np.abs(forces * motions[:, 0])[is_free].sum())
+        return comm.allreduce(np.abs(forces * values) @ layout.is_free)
 
+    # The whole residual is assembled, since only that can show a missing support or solution.
+    residual = _assembled(plain, dtype)
+    carried = layout.split(residual)
     # A linear solver integrates the load apart from the stiffness, and UFL may then give it another
     # quadrature rule than in their sum.
-    size = comm.allreduce(np.abs(residual * motions[:, 0]).sum())
-    if all(part.integrals() for part in parts) and leftover(residual) > 1e-7 * size:
-        apart = on_supports(*parts)
-        if leftover(apart) < leftover(residual):
-            residual, (carried, _) = apart, split_forces(constraints, apart, spread=spread)
-    work = residual[:, np.newaxis] * motions
-    _check_balance(V, plain, dtype, work, motions, is_free)
+    if leftover(residual) > 1e-7 * comm.allreduce(np.abs(residual * values).sum()):
+        parts = _with_and_without_solution(plain, V)
+        if all(part.integrals() for part in parts):
+            apart = _assembled(parts[0], dtype) + _assembled(parts[1], dtype)
+            carried_apart = layout.split(apart)
+            if leftover(apart) < leftover(residual):
+                residual, carried = apart, carried_apart
+    _check_balance(plain, residual, layout)
 
-    def resultants(part: np.ndarray, is_held: np.ndarray) -> Reaction:
-        force, *moment = sum_over_ranks(comm, part @ motions)
-        is_node = is_held & (motions[:, 0] != 0)
-        points = np.vstack(comm.allgather(x[is_node]))
-        forces = np.concatenate(comm.allgather((part * motions[:, 0])[is_node]))
-        order = np.lexsort(points.T[::-1])
-        return Reaction(force, moment + force * centre, points[order], forces[order])
-
-    results, lines = [*map(resultants, carried, holds)], [*map(_line_of, bcs)]
-    if walls := [k for k, line in enumerate(lines) if line is not None]:
-        outline = HeldOutline(V.mesh, [lines[k] for k in walls])
-        for k in walls:
-            on_line = _along_arcs(constraints, bcs[k], carried[k])
-            nodes = resultants(on_line, holds[k])
-            wall = wall_of(components[0], outline, lines[k], on_line, (nodes.points, nodes.forces))
-            results[k] = replace(results[k], wall=wall)
-    for spring in [springs] if isinstance(springs, ufl.Form) else springs:
-        part = -_assembled(_acting(spring, F, V), dtype)[:count]
-        size = comm.allreduce(np.abs(part * motions[:, 0]).max(initial=0), op=MPI.MAX)
-        results.append(resultants(part, np.abs(part * motions[:, 0]) > 1e-12 * size))
+    results, corners = [], _singular_meetings(plain, layout)
+    for index, (places, forces) in enumerate(zip(layout.places, carried.by_condition, strict=True)):
+        motions = layout.motions[places]
+        is_node = motions[:, 0] != 0
+        nodal = (forces * motions[:, 0])[is_node]
+        reaction = _reaction(layout, forces @ motions, layout.x[places[is_node]], nodal)
+        results.append(
+            replace(reaction, wall=layout.wall(index, carried), _singular_corner=corners[index])
+        )
     return results
+
+
+def _of_spring(action: ufl.Form, layout: SupportLayout, dtype: np.dtype) -> Reaction:
+    comm, forces = layout.conditions.V.mesh.comm, -_assembled(action, dtype)
+    acted_on = np.flatnonzero(forces)
+    forces, motions = forces[acted_on], layout.owned_motions[acted_on]
+    nodal = forces * motions[:, 0]
+    is_node = np.abs(nodal) > 1e-12 * comm.allreduce(np.abs(nodal).max(initial=0), op=MPI.MAX)
+    parts = comm.allgather((layout.owned_x[acted_on[is_node]], nodal[is_node]))
+    points, nodal = map(np.concatenate, zip(*parts, strict=True))
+    return _reaction(layout, sum_over_ranks(comm, forces @ motions), points, nodal)
+
+
+def _reaction(
+    layout: SupportLayout, work: np.ndarray, points: np.ndarray, forces: np.ndarray
+) -> Reaction:
+    """From the work on the layout's rigid motions, and the forces at some nodes."""
+    force, moment = work[0], work[1:] + work[0] * layout.centre
+    order = np.lexsort(points.T[::-1])
+    return Reaction(force, moment, points[order], forces[order], _tolerance=layout.precision)
+
+
+def _singular_meetings(F: ufl.Form, layout: SupportLayout) -> list[complex | None]:
+    """For each condition, a singular corner at which it meets another, if there is any."""
+    conditions, meetings = layout.conditions, layout.meeting_points()
+    vertices = np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *meetings]))
+    if len(vertices) == 0:
+        return [None] * len(meetings)
+    V, singular = conditions.V, vertices[:0]
+    holding = Holding(conditions.lines, conditions.joints)
+    for w in (f for f in F.coefficients() if f.function_space == V):
+        reading = Reading(ufl.derivative(F, w), V.mesh, component_values(V, layout.component), w)
+        corners = Corners(reading, plate_definition(layout.component), holding)
+        singular = np.union1d(singular, corners.singular_among(vertices))
+    outline = Outline(V.mesh, [entry.line for entry in conditions.lines])
+    places = [
+        outline.positions()[np.searchsorted(outline.vertices, np.intersect1d(own, singular))]
+        for own in meetings
+    ]
+    return [complex(np.sort(z)[0]) if len(z) > 0 else None for z in places]
+
+
+def _scalar_type(F: ufl.Form) -> np.dtype:
+    real = residual_space(F).mesh.geometry.x.dtype
+    return np.result_type(real, *(f.dtype for f in F.coefficients()))
 
 
 def residual_space(F: Any) -> fem.FunctionSpace:
@@ -141,18 +225,6 @@ def residual_space(F: Any) -> fem.FunctionSpace:
     if not isinstance(F, ufl.Form) or len(F.arguments()) != 1:
         raise TypeError("Expected the residual, a linear form such as ufl.action(a, w) - L.")
     return F.arguments()[0].ufl_function_space()
-
-
-def _line_of(bc: fem.DirichletBC) -> Any:
-    record = record_of(bc)
-    return record.line if isinstance(record, Hold) else None
-
-
-def _along_arcs(constraints: ConstraintSet, bc: fem.DirichletBC, forces: np.ndarray) -> np.ndarray:
-    """One support's forces, with those of its arcs moved from their cells to the arcs."""
-    if not constraints.has_arcs:
-        return forces
-    return ConstraintSet(Conditions(constraints.V, [bc])).moved_to_arcs(forces)
 
 
 def _acting(spring: Any, F: ufl.Form, V: fem.FunctionSpace) -> ufl.Form:
@@ -171,7 +243,9 @@ def _acting(spring: Any, F: ufl.Form, V: fem.FunctionSpace) -> ufl.Form:
 
 
 def _assembled(form: ufl.Form, dtype: np.dtype) -> np.ndarray:
-    return sum_shared_entries(fem.assemble_vector(compiled(form, dtype)))
+    """The owned entries of a linear form."""
+    entries = sum_shared_entries(fem.assemble_vector(compiled(form, dtype)))
+    return entries[: num_owned_dofs(residual_space(form))]
 
 
 def _with_and_without_solution(F: ufl.Form, V: fem.FunctionSpace) -> list[ufl.Form]:
@@ -182,35 +256,33 @@ def _with_and_without_solution(F: ufl.Form, V: fem.FunctionSpace) -> list[ufl.Fo
     return [ufl.Form(group) for group in groups]
 
 
-def _check_balance(
-    V: fem.FunctionSpace,
-    F: ufl.Form,
-    dtype: np.dtype,
-    work: np.ndarray,
-    motions: np.ndarray,
-    is_free: np.ndarray,
-) -> None:
+def _check_balance(F: ufl.Form, residual: np.ndarray, layout: SupportLayout) -> None:
     """Raise ValueError if the DOFs that no support holds carry a force."""
-    comm, units = V.mesh.comm, np.r_[1, 1 / np.ptp(bounding_box(V.mesh), axis=0)]
-    left, size = (
-        sum_over_ranks(comm, part.sum(axis=0) * units) for part in (work[is_free], np.abs(work))
-    )
-    if np.abs(left).max() <= _LARGEST_IMBALANCE * size.max():
-        return
+    V, motions = layout.conditions.V, layout.owned_motions
+    comm, units = V.mesh.comm, np.r_[1, 1 / layout.extents]
+
+    def size_of(forces: np.ndarray) -> float:
+        acted_on = np.flatnonzero(forces)
+        sizes = np.abs(forces[acted_on]) @ np.abs(motions[acted_on])
+        return sum_over_ranks(comm, sizes * units).max()
+
+    left = np.abs(sum_over_ranks(comm, (residual * layout.is_free) @ motions * units)).max()
+    for forces in (residual * ~layout.is_free, residual):  # the quicker test first
+        if left <= _LARGEST_IMBALANCE * size_of(forces):
+            return
     # Where the supports carry nothing, the residual is all round-off. The load then sets the scale.
+    dtype = residual.dtype
     others = {f: fem.Function(V, dtype=dtype) for f in F.coefficients() if f.function_space == V}
     unloaded = ufl.replace(F, others)
-    load = _assembled(unloaded, dtype)[: len(work)]
-    bound = _LARGEST_IMBALANCE * sum_over_ranks(comm, np.abs(load) @ np.abs(motions) * units).max()
+    bound = _LARGEST_IMBALANCE * size_of(_assembled(unloaded, dtype))
     if bound == 0:  # a settlement may only tilt the plate, so the solution's noise sets it
         for f, noise in others.items():
-            noise.x.array[:] = f.x.array * np.random.default_rng(0).normal(
-                0, _NOISE, len(f.x.array)
-            )
+            factors = np.random.default_rng(0).normal(0, _NOISE, len(f.x.array))
+            noise.x.array[:] = f.x.array * factors
             noise.x.scatter_forward()
-        forces = _assembled(unloaded, dtype)[: len(work)] * motions[:, 0]
+        forces = _assembled(unloaded, dtype) * motions[:, 0]
         bound = comm.allreduce(np.vdot(forces, forces).real) ** 0.5
-    if not np.abs(left).max() <= bound:
+    if not left <= bound:
         raise ValueError(
             "The residual is not zero away from these supports. Solve the problem first, pass all "
             "its supports, and give each weak_support its strong condition."

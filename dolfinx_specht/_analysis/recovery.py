@@ -92,10 +92,14 @@ def _cells_by_region(msh: mesh.Mesh, regions: Any) -> Iterator[np.ndarray]:
                 "regions varies within cells. Let its steps follow edges, or pass tags."
             )
         labels = labels[:, 0]
-    labels = np.nan_to_num(labels, nan=-1e30).astype(np.float32)  # so that round-off splits none
+    labels = np.nan_to_num(labels, nan=-1e30)
     distinct = np.unique(np.concatenate(msh.comm.allgather(np.unique(labels))))
+    # Round-off splits no region, and whole numbers that differ are never one.
+    is_new = np.diff(distinct) > np.minimum(1e-7 * np.abs(distinct[1:]), 0.5)
+    distinct = distinct[np.r_[True, is_new]]
+    numbers = np.searchsorted(distinct, labels, side="right") - 1
     if len(distinct) > _MOST_REGIONS:
         raise ValueError(
             f"regions has {len(distinct)} different values, so it varies within regions. Pass tags."
         )
-    return (np.flatnonzero(labels == label).astype(np.int32) for label in distinct)
+    return (np.flatnonzero(numbers == k).astype(np.int32) for k in range(len(distinct)))

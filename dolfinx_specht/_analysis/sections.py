@@ -19,8 +19,9 @@ from .._mesh.runs import cross
 from .._parallel import errors_shared
 from .._supports.conditions import Conditions
 from .._supports.lines import HeldOutline
-from .external_forces import external_forces
-from .reactions import residual_space
+from .._supports.records import Joint, record_of
+from .external_forces import external_forces, work_of_wall
+from .reactions import remembered_reactions, residual_space
 from .recovery import recover
 
 
@@ -56,14 +57,27 @@ def section_forces(
         M: The moments of the solution.
         F: The residual, as for ``reactions``.
         bcs: All supports.
-        points: A polyline, which may reach beyond the plate. To close it, repeat the first point.
+        points: A polyline, which may reach beyond the plate, and may follow a hinge or a straight
+            periodic edge. To close it, repeat the first point.
+
+    Returns:
+        A ``Section``, the same on every rank.
+
+    Raises:
+        ValueError: If the cut misses the plate, or runs along an edge that is no joint.
+
+    Example:
+        >>> ring = [(0.4, 0.4), (0.6, 0.4), (0.6, 0.6), (0.4, 0.6), (0.4, 0.4)]
+        >>> section = specht.section_forces(specht.moments(w), ufl.action(a, w) - L, bcs, ring)
+        >>> print(f"{section.shear:.4f}")
+        -0.0400
     """
     if getattr(M, "ufl_shape", None) != (2, 2):
         raise TypeError("section_forces takes the moments first, as from moments(w).")
     msh, conditions = mesh_of(M), Conditions(residual_space(F), bcs)
     line, is_closed = _checked(plane_points(msh, points))
     outline, tolerance = HeldOutline(msh, conditions.lines), precision(msh)
-    _require_inside(outline, line, tolerance)
+    periodic_joint = _joint_along(outline, conditions, line, tolerance)
 
     positions, weights = clipping.polyline_rule(msh, line, 6)
     z, steps = along(line, positions), np.diff(line).take(positions.astype(int), mode="clip")
@@ -81,6 +95,11 @@ def section_forces(
 
     couples = across(M)
     moment, twist = (msh.comm.allreduce(np.sum(couples * axis)) for axis in (n, t))
+    if periodic_joint is not None:
+        wall = remembered_reactions(F, conditions)[periodic_joint].wall
+        work = _across_periodic_edge(wall, line, tolerance)
+        return Section(work[0], _moment_about(line, work), twist, work[1:], True)
+
     corners = line[:-1] if is_closed else _left_part(msh, outline, line, tolerance)
     region = None if corners is None else Region(corners, tolerance)
     if region is None or _has_periodic_edge(outline, region, conditions):
@@ -88,12 +107,33 @@ def section_forces(
         first_moments = msh.comm.allreduce(forces @ x[hits.points] - couples.sum(axis=0))
         return Section(msh.comm.allreduce(forces.sum()), moment, twist, first_moments, False)
 
-    work = _edge_forces(M, outline, region) - external_forces(F, conditions.bcs, region)
-    normal = -1j * (line[-1] - line[0])
-    if not is_closed and np.all(np.abs(((line - line[0]) / normal).real * normal) <= tolerance):
-        normal /= abs(normal)
-        moment = work @ [(line[0] / normal).real, -normal.real, -normal.imag]
+    work = _edge_forces(M, outline, region) - external_forces(F, conditions, region)
+    if not is_closed and _is_straight(line, tolerance):
+        moment = _moment_about(line, work)
     return Section(work[0], moment, twist, work[1:], True)
+
+
+def _is_straight(line: np.ndarray, tolerance: float) -> bool:
+    span = line[-1] - line[0]
+    return bool(span != 0 and np.abs(cross(span / abs(span), line - line[0])).max() <= tolerance)
+
+
+def _moment_about(line: np.ndarray, work: np.ndarray) -> float:
+    """The bending moment on a straight cut, from the force across it and its first moments."""
+    normal = -1j * (line[-1] - line[0]) / abs(line[-1] - line[0])
+    return work @ [(line[0] / normal).real, -normal.real, -normal.imag]
+
+
+def _across_periodic_edge(wall: Any, line: np.ndarray, tolerance: float) -> np.ndarray:
+    """The work of what acts on the left of a straight cut that lies on a periodic edge."""
+    start, end = line[[0, -1]]
+    step = 3 * tolerance * (end - start) / abs(end - start)
+    corners = np.array([start - step, end + step, end + step, start - step])
+    strip = Region(corners + 1j * step * np.array([-1, -1, 1, 1]), tolerance)
+    a, b = (wall.edges @ [1, 1j]).T
+    edges, _, weights = strip.rule(a, b)
+    has_plate_on_left = (weights @ (b - a)[edges] / step).real > 0
+    return work_of_wall(wall, strip)[0] * (1 if has_plate_on_left else -1)
 
 
 def _checked(line: np.ndarray) -> tuple[np.ndarray, bool]:
@@ -107,15 +147,31 @@ def _checked(line: np.ndarray) -> tuple[np.ndarray, bool]:
     return np.r_[line[:-1], line[0]][:: int(np.sign(area(line[:-1])))], True
 
 
-def _require_inside(outline: HeldOutline, line: np.ndarray, tolerance: float) -> None:
+def _joint_along(
+    outline: HeldOutline, conditions: Conditions, line: np.ndarray, tolerance: float
+) -> int | None:
+    """The place in the list of a periodic joint along which a cut runs, if it does.
+
+    Raises:
+        ValueError: If it runs along an edge of the plate that is no joint.
+    """
     h = np.flatnonzero(outline.is_boundary)
-    edge, s = nearest_places(outline.z[h], line[:-1], line[1:])
-    is_on = np.abs(line[edge] + s * np.diff(line)[edge] - outline.z[h]) <= tolerance
-    if np.any(is_on[::2] & is_on[1::2] & (edge[::2] == edge[1::2])):
-        raise ValueError(
-            "The cut runs along an edge of the plate. Move it inside, or take the forces there "
-            "from reactions."
-        )
+    segment, s = nearest_places(outline.z[h], line[:-1], line[1:])
+    is_on = np.abs(line[segment] + s * np.diff(line)[segment] - outline.z[h]) <= tolerance
+    is_along = is_on[::2] & is_on[1::2] & (segment[::2] == segment[1::2])
+    edges = np.setdiff1d(
+        outline.edges[h[::2][is_along] // 2], conditions.tied_edges(are_hinged=True)
+    )
+    if len(edges) == 0:
+        return None
+    for index, record in enumerate(map(record_of, conditions.bcs)):
+        is_joint = isinstance(record, Joint) and np.isin(edges, record.pairs // 2).all()
+        if is_joint and _is_straight(line, tolerance):
+            return index
+    raise ValueError(
+        "The cut runs along an edge of the plate. Move it inside, or take the forces there from "
+        "the wall that reactions gives for a support or a joint."
+    )
 
 
 def _left_part(

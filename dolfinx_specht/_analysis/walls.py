@@ -1,27 +1,23 @@
-"""A line support's reaction per unit length, from its forces on the DOFs."""
+"""What a support or a joint exerts per unit length, from its forces on the DOFs."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 import numpy.typing as npt
 
-from dolfinx import fem
-
+from .._elements.definition import Definition
 from .._elements.functionals import SLOPE
-from .._fields.dofs import cell_dofs
-from .._fields.interpolation import plate_definition
-from .._mesh.cells import Cells
-from .._mesh.facets import cells_at, entities_of_owned_cells, global_indices
 from .._mesh.polygons import nearest_places
-from .._supports.lines import HeldLine, HeldOutline, has_vertex_slopes, vertex_powers
+from .._supports.components import OutlineDofs
+from .._supports.lines import HeldLine, HeldOutline, has_vertex_slopes
 from .._warning import warn
 
-_DIRECTION = np.exp(0.3j)  # no wall is likely to be normal to it
+LARGEST_BULGE = 0.15  # how far an arc may lie from its chord, in lengths of that
 
 
 @dataclass(frozen=True, eq=False)
 class Wall:
-    """What a support exerts along its edges, linear on each.
+    """What a support or a joint exerts along its edges, linear on each.
 
     Attributes:
         edges: By edge, end and axis, the coordinates. A boundary has the plate on its left.
@@ -38,6 +34,7 @@ class Wall:
     _converges: bool = field(repr=False)
     # By vertex: x + iy, and the work on 1, x and y that force and moment leave of the exact one.
     _rest: tuple[np.ndarray, np.ndarray] = field(repr=False)
+    _has_two_sides: bool = field(default=False, repr=False)
 
     @property
     def force(self) -> np.ndarray:
@@ -49,127 +46,177 @@ class Wall:
             )
         return self._force
 
-    def at(self, points: npt.ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        """The force and the moment per length at some points of the support."""
-        z, (a, b) = np.atleast_2d(points)[:, :2] @ [1, 1j], (self.edges @ [1, 1j]).T
-        edge, s = nearest_places(z, a, b)
-        # An arc may lie that far from its chord.
-        if not np.all(np.abs((z - a[edge]) / (b - a)[edge] - s) < 0.15):
+    def at(
+        self, points: npt.ArrayLike, direction: npt.ArrayLike | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The force and the moment per length at some points of the edges.
+
+        Args:
+            points: Shape (n, 2).
+            direction: A vector along the edges, which picks the side of a hinge: that on its left.
+        """
+        starts, ends = (self.edges @ [1, 1j]).T
+        if direction is None and self._has_two_sides:
+            raise ValueError(
+                "A hinge exerts opposite forces on its two sides. Pass a direction along it, to "
+                "get that on the left."
+            )
+        chosen = np.arange(len(starts))
+        if direction is not None:
+            chosen = np.flatnonzero(np.diff(self.edges, axis=1)[:, 0] @ np.ravel(direction)[:2] > 0)
+        if len(chosen) == 0:
+            raise ValueError("No edge runs in this direction with the plate on its left.")
+        z = np.atleast_2d(points)[:, :2] @ [1, 1j]
+        edge, s = nearest_places(z, starts[chosen], ends[chosen])
+        edge = chosen[edge]
+        if not np.all(np.abs((z - starts[edge]) / (ends - starts)[edge] - s) < LARGEST_BULGE):
             raise ValueError("A point does not lie on this support. See its edges.")
         weights = np.c_[1 - s, s]
         return (self.force[edge] * weights).sum(axis=1), (self.moment[edge] * weights).sum(axis=1)
 
 
-def wall_of(
-    V: fem.FunctionSpace,
-    outline: HeldOutline,
-    line: HeldLine,
-    carried: np.ndarray,
-    nodes: tuple[np.ndarray, np.ndarray],
-) -> Wall:
-    """That of one support. Collective.
+class WallShape:
+    """The edges of one support or joint, ready to turn its forces into a ``Wall``.
+
+    Values on a half-edge belong to its start. Everything is whole on every rank.
 
     Args:
-        V: The scalar plate space or subspace.
-        outline: Of all supports.
-        line: This one's.
-        carried: Its forces on the owned DOFs.
-        nodes: All ranks' points with a value, and its forces there.
+        definition: The plate's element.
+        outline: That of all supports.
+        dofs: The DOFs on it.
+        line: This one's edges.
+        nodes: The global DOFs on which it may act, ascending; and for each, its position and its
+            value on the deflection 1.
     """
-    halves = _HalfEdges(outline, line)
-    h, at, z = halves.h, halves.at, outline.z[halves.h]
-    is_forward = (outline.chords[h] / _DIRECTION).real > 0
-    is_forward = np.where(outline.is_boundary[h], outline.sector[h] > 0, is_forward)
-    tangents, lengths = _vectors(outline.tangent[h]), halves.lengths[:, np.newaxis]
-    normals = _vectors(-1j * outline.tangent[h] * np.where(is_forward, 1, -1))
 
-    edge, s = nearest_places(nodes[0] @ [1, 1j], z[::2], z[1::2])
-    forces = np.zeros(len(outline.vertices), dtype=carried.dtype)
-    np.add.at(forces, at.reshape(-1, 2)[edge], nodes[1][:, np.newaxis] * np.c_[1 - s, s])
-    couples, on_edges = _couples(V, outline, carried)
-    couples += halves.summed(on_edges[h // 2] / 2)
-    moment = -np.sum(halves.per_length(couples) * normals, axis=1) * (1 in line.held)
-
-    def unexplained(force: np.ndarray) -> np.ndarray:
-        """By vertex, the force and couple less a cubic's share of linear ones on its edges."""
-        along = lengths * tangents * halves.mixed(force, 1 / 20, 1 / 30)[:, np.newaxis]
-        across = normals * halves.mixed(moment, 1 / 3, 1 / 6)[:, np.newaxis]
-        shares = np.c_[halves.mixed(force, 0.35, 0.15), along - across]
-        return np.c_[forces, couples] - halves.summed(lengths * shares)
-
-    if 0 in line.held and has_vertex_slopes(plate_definition(V)):
-        # The elements' error shows as a twist along the wall, which is the same as force pairs.
-        twist = halves.per_length(unexplained(halves.per_length(forces))[:, 1:])
-        twist = np.sum(twist * tangents, axis=1)
-        forces -= halves.summed(halves.mixed(twist, 0.5, -0.5))
-        couples -= halves.summed(twist[:, np.newaxis] * tangents * lengths / 2)
-    force = halves.per_length(forces) * (0 in line.held)
-
-    starts = np.flatnonzero(is_forward)
-    starts = starts[np.argsort(z[starts] + z[starts ^ 1])]
-    ends, first = np.c_[starts, starts ^ 1], np.unique(at, return_index=True)[1]
-    corners = (first := first[np.argsort(z[first])])[~halves.is_plain[first]]
-    at_corners = (forces - halves.summed(force * halves.lengths / 2))[at[corners]]
-    rest, x = unexplained(force)[at[first]], _vectors(z)
-    rest[:, 1:] += rest[:, :1] * x[first]
-    private = force[ends], plate_definition(V).gives_shear, (z[first], rest)
-    return Wall(x[ends], moment[ends], x[corners], at_corners, *private)
-
-
-class _HalfEdges:
-    """Those of one support, whose values belong to their starts."""
-
-    def __init__(self, outline: HeldOutline, line: HeldLine):
-        self.h = h = np.flatnonzero(outline.is_on(line.line))
-        self.at, self.lengths = outline.start[h], np.abs(outline.chords[h])
-        meeting = outline.at_vertices(outline.held.any(axis=1).astype(int))
-        self.is_plain = (meeting[self.at] == 2) & np.isin(outline.onward[h ^ 1], h)
+    def __init__(
+        self,
+        definition: Definition,
+        outline: HeldOutline,
+        dofs: OutlineDofs,
+        line: HeldLine,
+        nodes: tuple[np.ndarray, np.ndarray, np.ndarray],
+    ):
+        self._definition, self._held = definition, line.held
+        self._numbers, positions, self._values = nodes
+        h = outline.half_edges_on(line.line)
+        vertices, self._first, self._at = np.unique(
+            outline.start[h], return_index=True, return_inverse=True
+        )
+        self._z, self._chords = outline.z[h], outline.chords[h]
+        self._lengths, self._reverse = np.abs(self._chords), np.arange(len(h)) ^ 1
         self._onward = np.searchsorted(h, outline.onward[h]).clip(max=len(h) - 1)
-        self._reverse, self._count = np.arange(len(h)) ^ 1, len(outline.vertices)
+        goes_on = h[self._onward] == outline.onward[h]
+        self._is_plain = (outline.held_edges_at_vertices[outline.start[h]] == 2) & goes_on[
+            self._reverse
+        ]
+        self._is_forward = np.where(
+            outline.is_boundary[h], outline.sector[h] > 0, outline.runs_forwards(h)
+        )
+        self._tangents = _vectors(outline.tangent[h])
+        self._normals = _vectors(-1j * outline.tangent[h] * np.where(self._is_forward, 1, -1))
+        self._vertex_dofs, self._edge_dofs = dofs.at_vertices[vertices], dofs.on_edges[h[::2]]
+        self._nearest_edge, self._fraction = self._places_of(positions @ [1, 1j])
 
-    def summed(self, values: np.ndarray) -> np.ndarray:
-        """By vertex of the outline."""
-        totals = np.zeros((self._count, *values.shape[1:]), dtype=values.dtype)
-        np.add.at(totals, self.at, values)
+    def wall(self, nodal: np.ndarray, *, has_two_sides: bool = False) -> Wall:
+        """From the forces on the nodes."""
+        at, lengths, tangents = self._at, self._lengths[:, np.newaxis], self._tangents
+        forces, couples = self._forces(nodal), self._couples(nodal)
+        moment = -np.sum(self._per_length(couples) * self._normals, axis=1) * (1 in self._held)
+
+        def unexplained(force: np.ndarray) -> np.ndarray:
+            """By vertex, the force and couple less a cubic's share of linear ones on its edges."""
+            along = lengths * tangents * self._mixed(force, 1 / 20, 1 / 30)[:, np.newaxis]
+            across = self._normals * self._mixed(moment, 1 / 3, 1 / 6)[:, np.newaxis]
+            shares = np.c_[self._mixed(force, 0.35, 0.15), along - across]
+            return np.c_[forces, couples] - self._summed(lengths * shares)
+
+        if 0 in self._held and has_vertex_slopes(self._definition):
+            # The elements' error shows as a twist along the wall, which is the same as force pairs.
+            twist = self._per_length(unexplained(self._per_length(forces))[:, 1:])
+            twist = np.sum(twist * tangents, axis=1)
+            forces -= self._summed(self._mixed(twist, 0.5, -0.5))
+            couples -= self._summed(twist[:, np.newaxis] * tangents * lengths / 2)
+        force = self._per_length(forces) * (0 in self._held)
+
+        z, x = self._z, _vectors(self._z)
+        starts = np.flatnonzero(self._is_forward)
+        starts = starts[np.argsort(z[starts] + z[starts ^ 1])]
+        ends = np.c_[starts, starts ^ 1]
+        first = self._first[np.argsort(z[self._first])]
+        corners = first[~self._is_plain[first]]
+        at_corners = (forces - self._summed(force * self._lengths / 2))[at[corners]]
+        rest = unexplained(force)[at[first]]
+        rest[:, 1:] += rest[:, :1] * x[first]
+        private = force[ends], self._definition.gives_shear, (z[first], rest), has_two_sides
+        return Wall(x[ends], moment[ends], x[corners], at_corners, *private)
+
+    def _places_of(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each node, the edge that takes its force, and the fraction of that where it acts."""
+        # The two sides of a cut lie on each other, so the edges' own DOFs go by their numbers.
+        own = np.hstack(
+            [self._vertex_dofs[self._at].reshape(len(self._edge_dofs), -1), self._edge_dofs]
+        )
+        edges = np.full(len(z) + 1, -1)
+        edges[self._index(own)] = np.arange(len(own))[:, np.newaxis]
+        edges, starts, ends = edges[:-1], self._z[::2], self._z[1::2]
+        others = np.flatnonzero((edges < 0) & (self._values != 0))
+        edges[others] = nearest_places(z[others], starts, ends)[0]
+        return edges, ((z - starts[edges]) / (ends - starts)[edges]).real.clip(0, 1)
+
+    def _index(self, dofs: np.ndarray) -> np.ndarray:
+        """The places of some DOFs among the nodes; one beyond the last for those that are none."""
+        places = np.searchsorted(self._numbers, dofs)
+        return np.where(np.append(self._numbers, -1)[places] == dofs, places, len(self._numbers))
+
+    def _forces(self, nodal: np.ndarray) -> np.ndarray:
+        """By vertex, the work on a unit deflection."""
+        forces = np.zeros(len(self._first), dtype=nodal.dtype)
+        shares = np.c_[1 - self._fraction, self._fraction] * self._values[:, np.newaxis]
+        np.add.at(
+            forces, self._at.reshape(-1, 2)[self._nearest_edge], nodal[:, np.newaxis] * shares
+        )
+        return forces
+
+    def _couples(self, nodal: np.ndarray) -> np.ndarray:
+        """By vertex, the work on unit slopes along x and y."""
+        padded, chords = np.append(nodal, 0), self._chords[::2]
+        orientations = np.sign(2 * np.sign(chords.real) + np.sign(chords.imag))
+        normals = _vectors(-1j * orientations * chords / np.abs(chords))
+        on_edges = np.zeros(normals.shape, dtype=nodal.dtype)
+        for column, dof in enumerate(f for f in self._definition.dofs if f.entity == (1, 0)):
+            if dof.directions == SLOPE and not dof.is_odd:
+                forces = sum(dof.weights) * padded[self._index(self._edge_dofs[:, column])]
+                on_edges += normals * forces[:, np.newaxis]
+        couples = self._summed(on_edges.repeat(2, axis=0) / 2)
+        if has_vertex_slopes(self._definition):
+            couples += padded[self._index(self._vertex_dofs[:, 1:3])]
+        return couples
+
+    def _summed(self, values: np.ndarray) -> np.ndarray:
+        """From half-edges to vertices."""
+        totals = np.zeros((len(self._first), *values.shape[1:]), dtype=values.dtype)
+        np.add.at(totals, self._at, values)
         return totals
 
-    def mixed(self, values: np.ndarray, near: float, far: float) -> np.ndarray:
+    def _mixed(self, values: np.ndarray, near: float, far: float) -> np.ndarray:
         """A combination of the values at both ends."""
         return near * values + far * values[self._reverse]
 
-    def per_length(self, nodal: np.ndarray) -> np.ndarray:
+    def _per_length(self, nodal: np.ndarray) -> np.ndarray:
         """From sums at the vertices. A corner has a force of its own, so it takes the next two."""
-        values, beyond = nodal[self.at].T / self.summed(self.lengths / 2)[self.at], self._onward ^ 1
-        following = values[..., self._reverse]
-        ratio = self.is_plain[beyond] * self.lengths / self.lengths[beyond]
-        is_kept = self.is_plain | ~self.is_plain[self._reverse]
-        return np.where(is_kept, values, following + ratio * (following - values[..., beyond])).T
+        values = nodal[self._at].T / self._summed(self._lengths / 2)[self._at]
+        following, beyond = values[..., self._reverse], self._onward ^ 1
+        ratio = (
+            self._is_plain[self._reverse]
+            * self._is_plain[beyond]
+            * self._lengths
+            / self._lengths[beyond]
+        )
+        extrapolated = following + ratio * (following - values[..., beyond])
+        is_kept = self._is_plain | ~self._is_plain[self._reverse]
+        return np.where(is_kept, values, extrapolated).T
 
 
 def _vectors(z: np.ndarray) -> np.ndarray:
     return np.c_[z.real, z.imag]
-
-
-def _couples(V: fem.FunctionSpace, outline: HeldOutline, carried: np.ndarray) -> list[np.ndarray]:
-    """The work on unit slopes along x and y, by vertex and by edge of the outline. Collective."""
-    msh, definition, facets = V.mesh, plate_definition(V), outline.facets
-    at_vertices = np.zeros((len(outline.vertices), 2), dtype=carried.dtype)
-    on_edges, padded = np.zeros((len(outline.edges), 2), dtype=carried.dtype), np.r_[carried, 0]
-
-    powers, cells = vertex_powers(definition), cells_at(msh, outline.vertices)
-    if has_vertex_slopes(plate_definition(V)):
-        numbers = global_indices(msh, 0, entities_of_owned_cells(msh, 0)[cells])
-        row, corner = np.nonzero(np.isin(numbers, outline.vertices))
-        columns = np.add.outer(len(powers) * corner, [1, 2])
-        dofs = np.take_along_axis(cell_dofs(V, cells[row]), columns, axis=1)
-        places = np.searchsorted(outline.vertices, numbers[row, corner])
-        at_vertices[places] = padded.take(dofs, mode="clip")
-    normals = Cells(msh, facets.cells).frame.normals
-    for column, dof in enumerate(definition.dofs):
-        if dof.directions == SLOPE and not dof.is_odd:
-            here = facets.local == dof.entity[1]
-            forces = padded.take(cell_dofs(V, facets.cells[here])[:, [column]], mode="clip")
-            on_edges[outline.edge_of_facet[here]] = (
-                np.transpose(normals[dof.entity[1]])[here] * forces
-            )
-    return [msh.comm.allreduce(array) for array in (at_vertices, on_edges)]

@@ -4,6 +4,7 @@ The vector x has the layout of w, and only its free entries count. Structure and
 new data changes g alone, and a new coefficient only the springs.
 """
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -18,9 +19,11 @@ from .._fields.dofs import dof_vector, num_owned_dofs
 from .._mechanics.rigid import plate_components
 from .._supports.components import Component
 from .._supports.conditions import Conditions, fixed_mask
+from .._supports.records import Joint
 from .arcs import rows_on_arcs
 from .bearings import Wall, rows_of_points, wall_of
 from .corner_springs import CornerSprings, Release
+from .elastic_hinges import hinge_springs
 from .lifting import has_data, lifting
 from .rows import Rows, Step, rows_at_vertices, rows_on_edges
 from .shared_dofs import SharedDofs, of_step
@@ -57,6 +60,8 @@ class ConstraintSet:
         self._walls: list[Wall] = []
         self._at_vertices: list[Rows] = []  # springs may stand in for these
         self._elsewhere: list[Rows] = []
+        self._ties: dict[Joint, list[Rows]] = {joint: [] for joint in conditions.joints}
+        self._in_elastic_hinges: list[Rows] = []  # g meets these, and springs stand in for them
         self.components: list[Component] = []
         for space in plate_components(self.V) if self.V.mesh.topology.dim == 2 else ():
             if a is None:
@@ -67,7 +72,9 @@ class ConstraintSet:
             self.components.append(component)
             self._add_rows(component)
         for joint in conditions.joints:
-            self._elsewhere += ties_of_lagrange_parts(joint)
+            ties = list(ties_of_lagrange_parts(joint))
+            self._elsewhere += ties
+            self._ties[joint] += ties
 
         self._bearings = [wall.rows for wall in self._walls]
         for source, hold in enumerate(conditions.holds):
@@ -75,6 +82,8 @@ class ConstraintSet:
                 self._bearings.append(rows_of_points(self.V, conditions.bc_of(hold), source))
         self.rows = [*self._elsewhere, *self._at_vertices, *self._bearings]
         self.rows += [r for wall in self._walls for r in self._rest_of(wall, wall.half_edges)]
+        self._firm_rows = self.rows
+        self.rows = [*self.rows, *self._in_elastic_hinges]
         self.shared = SharedDofs(self.V, [rows.dofs for rows in self.rows])
         self._is_given = self.shared.gather(self._is_exact) > 0
 
@@ -98,7 +107,12 @@ class ConstraintSet:
 
     @property
     def has_springs(self) -> bool:
-        """Whether any corner has a spring that is no term of the form."""
+        """Whether any corner or hinge has a spring that is no term of the form."""
+        return self.has_corner_springs or bool(self._in_elastic_hinges)
+
+    @property
+    def has_corner_springs(self) -> bool:
+        """Whether any corner has one."""
         return any(release.spring is not None for release in self._releases)
 
     def follow_coefficients(self) -> None:
@@ -162,7 +176,7 @@ class ConstraintSet:
     def given_way(self, stretch: np.ndarray) -> np.ndarray:
         """The part of w - g by which the corner springs have let the supports' edges move."""
         shared, way = self.shared.gather(stretch), np.zeros_like(stretch)
-        self.shared.scatter(shared - self._whole_closure.P.times(shared), way)
+        self.shared.scatter(shared - self._firm_closure.P.times(shared), way)
         return way
 
     def contact_forces(self, residual: np.ndarray) -> np.ndarray:
@@ -172,42 +186,50 @@ class ConstraintSet:
         forces[self.in_contact] = multipliers[Step.CONTACT].real
         return forces
 
-    def without_joint_forces(self, residual: np.ndarray) -> np.ndarray:
-        """A residual less the forces that cross the joints, which leaves those of the supports."""
-        if not self.conditions.joints:
-            return residual
-        return residual - self._forces_of(Step.JOINTS, residual)[0]
+    def joint_forces(self, residual: np.ndarray) -> list[np.ndarray]:
+        """What each joint exerts on the shared DOFs, given a residual on those. Not collective."""
+        if not self._ties:
+            return []
+        blocks = of_step(self.rows, Step.JOINTS)
+        multipliers = self._whole_closure.multipliers(residual)[Step.JOINTS]
+        ends = np.cumsum([len(block.dofs) for block in blocks], dtype=int)
+        by_block = dict(zip(map(id, blocks), np.split(multipliers, ends), strict=False))
+        forces = []
+        for ties in self._ties.values():
+            own = np.concatenate([[], *(by_block[id(block)] for block in ties)])
+            forces.append(self.shared.matrix(ties).transposed_times(own))
+        return forces
 
-    def moved_to_arcs(self, forces: np.ndarray) -> np.ndarray:
-        """The supports' forces, with those on the cells of arcs moved to the arcs' own DOFs."""
+    def move_to_arcs(self, forces: np.ndarray) -> np.ndarray:
+        """The change that moves supports' forces from the cells of arcs to the arcs' own DOFs.
+
+        Both vectors are on the shared DOFs. Not collective.
+        """
         arcs = of_step(self.rows, Step.ARCS)
-        if not arcs:
-            return forces
-        on_cells, multipliers = self._forces_of(Step.ARCS, forces)
+        multipliers = self._whole_closure.multipliers(forces)[Step.ARCS]
+        change = -self.shared.matrix(arcs).transposed_times(multipliers)
         own_dofs = self.shared.index(np.concatenate([rows.dofs[:, 0] for rows in arcs]))
         units = np.concatenate([rows.units[:, 0] for rows in arcs])
-        shared = np.zeros(len(self.shared), dtype=multipliers.dtype)
-        np.add.at(shared, own_dofs, units * multipliers)
-        on_arcs = np.zeros_like(forces)
-        self.shared.scatter(shared, on_arcs)
-        return forces - on_cells + on_arcs
-
-    def _forces_of(self, step: Step, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The part of a residual that one step's conditions exert, and their multipliers."""
-        multipliers = self._whole_closure.multipliers(self.shared.gather(residual))[step]
-        matrix, forces = self.shared.matrix(of_step(self.rows, step)), np.zeros_like(residual)
-        self.shared.scatter(matrix.transposed_times(multipliers), forces)
-        return forces, multipliers
+        np.add.at(change, own_dofs, units * multipliers)
+        return change
 
     def _add_rows(self, component: Component) -> None:
         for source, line in component.lines.items():
-            half_edges = np.flatnonzero(component.outline.is_on(line.line))
+            half_edges = component.outline.half_edges_on(line.line)
             self._at_vertices += rows_at_vertices(component, line, half_edges, source)
             self._elsewhere += rows_on_edges(component, line, half_edges, source)
             self._elsewhere += rows_on_arcs(component, line, half_edges, source)
         for joint in component.joints:
-            self._at_vertices += ties_at_vertices(component, joint)
-            self._elsewhere += ties_on_edges(component, joint)
+            at_vertices = list(ties_at_vertices(component, joint))
+            on_edges = list(ties_on_edges(component, joint))
+            self._at_vertices += at_vertices
+            self._elsewhere += on_edges
+            self._ties[joint] += at_vertices + on_edges
+            if joint.stiffness > 0:
+                rigid = replace(joint, is_hinge=False)
+                ties = [*ties_at_vertices(component, rigid), *ties_on_edges(component, rigid)]
+                self._in_elastic_hinges += ties
+                self._ties[joint] += ties
         for source, line in component.walls.items():
             self._walls.append(wall_of(component, line, source))
 
@@ -219,9 +241,17 @@ class ConstraintSet:
 
     @cached_property
     def _whole_closure(self) -> Closure:
+        """That of all rows."""
+        if not self._in_elastic_hinges:
+            return self._firm_closure
+        return Closure(self.shared.stages(self.rows), self._is_given)
+
+    @cached_property
+    def _firm_closure(self) -> Closure:
+        """That with no corner released and all bearings in contact."""
         if not self._releases and not self._bearings:  # then it has the same rows in one order
             return self._closure
-        return Closure(self.shared.stages(self.rows), self._is_given)
+        return Closure(self.shared.stages(self._firm_rows), self._is_given)
 
     def _judge_corners(self) -> list[Release]:
         return [release for corners in self._corners for release in corners.releases()]
@@ -254,6 +284,12 @@ class ConstraintSet:
             if spring is not None:
                 places = self.shared.index(dofs.ravel())
                 parts.append((places[:, np.newaxis], places, spring.stiffness))
+        for corners in self._corners:
+            for joint in (joint for joint in corners.component.joints if joint.stiffness > 0):
+                dofs, matrices = hinge_springs(corners.component, joint)
+                places = self.shared.index(dofs)
+                matrices = corners.sign_of_form() * matrices
+                parts.append((places[:, :, np.newaxis], places[:, np.newaxis], matrices))
         if self._soft_contact.any():
             rows, columns, weights = self.bearings.entries
             stiff = Sparse(

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+import basix
 import ufl
 from dolfinx import fem
 
@@ -12,6 +13,7 @@ from .._corners.reading import Reading
 from .._corners.report import warn_of_corners
 from .._corners.survey import Holding
 from .._mechanics.rigid import component_values
+from .._mesh.cells import Cells
 from .._mesh.outline import Line
 from .._nitsche.point_terms import fill, weak_terms_on
 from .._parallel import any_rank
@@ -82,6 +84,16 @@ class CornerSprings:
             rigidity = self._corners.reading.rigidity
             fill(self._terms, strong, self.component.outline, self._firm, rigidity)
         return self._released(self._firm)
+
+    def sign_of_form(self) -> float:
+        """-1 if the form has the opposite sign of the plate's energy, and otherwise 1."""
+        msh, rigidity = self.component.space.mesh, self._corners.reading.rigidity
+        if not rigidity.is_known:
+            return 1.0
+        cells = Cells(msh, self.component.outline.facets.cells)
+        centre = basix.geometry(cells.type).mean(axis=0)
+        D = rigidity(cells, np.tile(centre, (len(cells.indices), 1)))
+        return -1.0 if msh.comm.allreduce(D[:, 0, 0].real.sum()) < 0 else 1.0
 
     def review_walls(self, in_contact: np.ndarray) -> None:
         """Warn of the corners on walls that may let go, given the half-edges that lie on them.

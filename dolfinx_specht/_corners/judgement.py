@@ -34,6 +34,7 @@ _MILD = 0.6  # from this exponent on, a corner's error is like that of the mesh 
 # A spring makes smooth solutions inexact. At a clamp the corner must be severe enough to repay
 # that, and more so unless it is level, since only then do smooth solutions hardly bend there.
 _MILDEST_AT_CLAMP = {True: 0.7, False: 0.45}
+_RIGID_HINGE = 30  # its stiffness times a length, in rigidities, from which it is rigid there
 _DIRECTIONS = np.exp(1j * np.linspace(0, np.pi, 24, endpoint=False))
 _CYLINDERS = np.column_stack([_DIRECTIONS.real**2, _DIRECTIONS.imag**2, (_DIRECTIONS**2).imag])
 
@@ -131,22 +132,57 @@ class Corners:
             self._digest = digest
         return self._verdicts
 
+    def singular_among(self, vertices: np.ndarray) -> np.ndarray:
+        """Those of some global vertices at which the moments have no bound."""
+        if not self.reading.rigidity.terms:
+            return vertices[:0]
+        corners, survey = self._singular_corners(self.reading.steps(), vertices), self._survey
+        found = [survey.vertices[survey.start[corner.leaving]] for corner in corners]
+        everywhere = [own for part in self._mesh.comm.allgather(found) for own in part]
+        return vertices[np.isin(vertices, np.concatenate([[], *everywhere]))]
+
+    def _singular_corners(
+        self, steps: np.ndarray | None, among: np.ndarray | None = None
+    ) -> list[_Corner]:
+        """This rank's share of them, perhaps only at some vertices."""
+        msh = self._mesh
+        steps = np.zeros(0, dtype=np.int64) if steps is None else steps
+        survey = self._survey = Survey(msh, self._holding, self.reading.members(), steps)
+        places = list(survey.corners())
+        if among is not None:
+            places = [h for h in places if np.isin(survey.vertices[survey.start[h]], among).any()]
+        if not places:
+            return []
+        ring = self._first_ring(survey.vertices[survey.start[np.concatenate(places)]])
+        if survey.hinge_stiffness.any():
+            self._span = self._span_of_plate()
+        own = (self._worst_case(h, ring) for h in places[msh.comm.rank :: msh.comm.size])
+        return [corner for corner in own if corner is not None]
+
+    def _worst_case(self, leaving: np.ndarray, ring: _Ring) -> _Corner | None:
+        """An elastic hinge is free on a small scale and rigid on a large one, so try both."""
+        survey = self._survey
+        stiffness = survey.hinge_stiffness[leaving].max()
+        if stiffness == 0:
+            return self._examined(survey, leaving, ring)
+        free = self._examined(survey, leaving, ring)
+        rigid = self._examined(survey.with_rigid_hinges(), leaving, ring)
+        cases = []
+        if free is not None and stiffness * free.size < _RIGID_HINGE * abs(free.rigidity):
+            cases.append(free)
+        if rigid is not None and stiffness * self._span * _RIGID_HINGE > abs(rigid.rigidity):
+            cases.append(rigid)
+        return min(cases, key=lambda case: case.functions.exponents[0].real, default=None)
+
     def _judged(self) -> list[Verdict]:
         msh, steps = self._mesh, self.reading.steps()
         if steps is None:
-            steps = np.zeros(0, dtype=np.int64)
             warn(
                 "The rigidity jumps by a factor of four or more at too many edges for their "
                 "corners to be judged. The plate may be several per cent too stiff; compare with a "
                 "mesh that has several cells in each region."
             )
-        survey = self._survey = Survey(msh, self._holding, self.reading.members(), steps)
-        places = list(survey.corners())
-        if not places:
-            return []
-        ring = self._first_ring(survey.vertices[survey.start[np.concatenate(places)]])
-        own = (self._examined(leaving, ring) for leaving in places[msh.comm.rank :: msh.comm.size])
-        corners = [corner for corner in own if corner is not None]
+        corners, survey = self._singular_corners(steps), self._survey
         if not any_rank(msh.comm, np.array(len(corners) > 0)):
             return []
 
@@ -177,9 +213,8 @@ class Corners:
         own = numbers[rows, local], inwards, D, reading.is_coupled(cells, just_inside)
         return _Ring(*map(np.concatenate, zip(*msh.comm.allgather(own), strict=True)))
 
-    def _examined(self, leaving: np.ndarray, ring: _Ring) -> _Corner | None:
+    def _examined(self, survey: Survey, leaving: np.ndarray, ring: _Ring) -> _Corner | None:
         """A corner with its singular functions; None if it has none."""
-        survey = self._survey
         opening = leaving[survey.sector[leaving] > 0]
         cells, sectors = _cells_by_sector(survey, opening, ring)
         rigidity = np.mean(ring.D[cells, 0, 0] + ring.D[cells, 1, 1]) / 2
@@ -211,10 +246,11 @@ class Corners:
         return _Corner(leaving, rigidity, is_stiff, functions, size, is_understood)
 
     def _has_patch(self, corner: _Corner) -> bool:
-        """The sides of a periodic joint lie apart."""
+        """The sides of a periodic joint lie apart, and an elastic hinge has a scale of its own."""
         survey, leaving = self._survey, corner.leaving
         is_periodic = (survey.twin[leaving] >= 0) & ~survey.is_hinge[leaving]
-        return self.can_have_springs and not is_periodic.any()
+        is_elastic = survey.hinge_stiffness[leaving] > 0
+        return self.can_have_springs and not np.any(is_periodic | is_elastic)
 
     def _two_rings(self, corners: list[_Corner]) -> Neighbourhood:
         msh, survey = self._mesh, self._survey

@@ -1,6 +1,7 @@
 """The places where anything changes, each with the lines that leave it."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,7 @@ class Survey(HeldOutline):
         EI: Likewise.
         twin: The half-edge to which a joint ties each, or -1.
         is_hinge: Whether that joint is a hinge.
+        hinge_stiffness: The rotational stiffness of that.
         goes_on: Whether its line runs on smoothly and unchanged beyond its far end.
     """
 
@@ -61,14 +63,24 @@ class Survey(HeldOutline):
 
         self.strength, self.has_curvature, self.EI = map(by_half_edge, members[1:])
         self.twin, self.is_hinge = np.full(count, -1), np.zeros(count, dtype=bool)
+        self.hinge_stiffness = np.zeros(count)
         for joint in holding.joints:
             pairs = self.half_edges_of(joint.pairs)
             pairs = np.hstack([pairs, pairs ^ 1])
             self.twin[pairs], self.is_hinge[pairs] = pairs[::-1], joint.is_hinge
+            self.hinge_stiffness[pairs] += joint.stiffness
 
         is_member, is_tied = self.strength > 0, self.twin >= 0
-        kinds = np.column_stack([self.held, self.by_hand, is_member, is_tied, self.is_hinge])
+        kinds = np.column_stack(
+            [self.held, self.by_hand, is_member, is_tied, self.is_hinge, self.hinge_stiffness > 0]
+        )
         self.goes_on = (self.onward >= 0) & (kinds == kinds[self.onward]).all(axis=1)
+
+    def with_rigid_hinges(self) -> "Survey":
+        """A copy in which the elastic hinges do not turn."""
+        rigid = copy(self)
+        rigid.is_hinge = self.is_hinge & (self.hinge_stiffness == 0)
+        return rigid
 
     def corners(self) -> Iterator[np.ndarray]:
         """For each place where a line ends, turns, changes or meets another, those that leave it.

@@ -13,6 +13,7 @@ from .._compiler.jit import compile_form, prepare_expression
 from .._compiler.swap import plate_cells, plate_domains
 from .._mesh.cells import mesh_of
 from .._mesh.checks import check_boundary_tags, check_domain, check_ghosts, check_mesh
+from .._mesh.subdomains import with_merged_tags
 from .._parallel import errors_shared
 from .._versions import DS_TAKES_INNER_FACETS
 from .patching import Stock, hook
@@ -25,7 +26,8 @@ _plate_forms: WeakValueDictionary[int, fem.Form] = WeakValueDictionary()
 
 
 def install() -> None:
-    """Hook the compiler, and the constructor of its results."""
+    """Hook ``fem.form``, the compiler, and the constructor of its results."""
+    hook(fem.forms, "form", _form)
     hook(dolfinx.jit, "ffcx_jit", _ffcx_jit)
     hook(fem.Form, "__init__", _init_form)
 
@@ -36,6 +38,40 @@ def source_of(form: Any) -> ufl.Form | None:
         return form
     compiled = _plate_forms.get(id(getattr(form, "_cpp_object", form)))
     return None if compiled is None else compiled._specht_source
+
+
+def _form(stock: Stock, form: Any, *args: Any, **kwargs: Any) -> Any:
+    """Let each measure in a plate's form have tags of its own."""
+    if isinstance(form, list | tuple):
+        return [_form(stock, entry, *args, **kwargs) for entry in form]
+    if not isinstance(form, ufl.Form) or not _is_ours(form):
+        return stock(form, *args, **kwargs)
+    _check_facets(form)
+    compiled = stock(with_merged_tags(form), *args, **kwargs)
+    if hasattr(compiled, "_specht_source"):
+        compiled._specht_source = form
+    return compiled
+
+
+def _is_ours(form: ufl.Form) -> bool:
+    """Whether a form on one DOLFINx mesh has a plate function, or one of this package's loads."""
+    domains = {integral.ufl_domain() for integral in form.integrals()}
+    if len(domains) != 1 or domains.pop().ufl_cargo() is None:
+        return False
+    return bool(plate_domains(form)) or any("density" in i.metadata() for i in form.integrals())
+
+
+def _check_facets(form: ufl.Form) -> None:
+    """Raise ValueError if DOLFINx cannot integrate over a form's facets. Collective."""
+    if not any("facet" in integral.integral_type() for integral in form.integrals()):
+        return
+    msh = form.integrals()[0].ufl_domain().ufl_cargo()
+    msh.topology.create_connectivity(msh.topology.dim - 1, msh.topology.dim)
+    with errors_shared(msh.comm):
+        if msh.comm.size > 1:
+            check_ghosts(form)
+        if DS_TAKES_INNER_FACETS:
+            check_boundary_tags(form)
 
 
 def _ffcx_jit(
@@ -63,23 +99,12 @@ def _ffcx_jit(
 
 def _check_meshes(comm: MPI.Comm, source: Any) -> None:
     """Check them again, since they may have moved after the spaces were made. Collective."""
-    is_form = isinstance(source, ufl.Form)
-    needs_ghosts, needs_pure_tags = is_form and comm.size > 1, is_form and DS_TAKES_INNER_FACETS
-    if needs_ghosts or needs_pure_tags:
-        for integral in source.integrals():
-            msh = integral.ufl_domain().ufl_cargo()
-            if msh is not None and "facet" in integral.integral_type():
-                msh.topology.create_connectivity(msh.topology.dim - 1, msh.topology.dim)
     with errors_shared(comm):
         for domain in plate_domains(source):
             if domain.ufl_cargo() is None:
                 check_domain(domain)
             else:
                 check_mesh(mesh_of(ufl.SpatialCoordinate(domain)), plate_cells(source))
-        if needs_ghosts:
-            check_ghosts(source)
-        if needs_pure_tags:
-            check_boundary_tags(source)
 
 
 def _init_form(stock: Stock, self: Any, *args: Any, **kwargs: Any) -> None:

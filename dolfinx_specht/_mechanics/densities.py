@@ -1,14 +1,13 @@
-"""Linear functionals as UFL forms: weighted sums of values at fixed points in each cell."""
+"""Linear functionals as UFL forms: weighted sums of values at fixed points in some cells."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
-from weakref import WeakValueDictionary
 
 import numpy as np
 
 import basix.ufl
 import ufl
-from dolfinx import fem, mesh
+from dolfinx import mesh
 
 from .._elements.composite import has_plate
 from .._elements.diagonal_split import following_diagonals, piece_coordinates
@@ -17,14 +16,13 @@ from .._elements.quadrature import Regularity, cell_rule
 from .._elements.spaces import PolynomialSpace, Space
 from .._elements.split_space import piece_shares
 from .._fields.dofs import cell_dofs
-from .._fields.hidden import hidden_function
+from .._fields.hidden import hidden_function, space_on_cells
 from .._mesh.cells import Cells, batches, geometry_element
 from .._mesh.memory import placement
 from .._parallel import any_rank, errors_shared
 
 # Given a polygon or None, batches of cells, reference points and the forces that lie within it.
 Forces = Callable[[Any], Iterable[tuple[np.ndarray, np.ndarray, np.ndarray]]]
-_spaces: WeakValueDictionary[tuple, fem.FunctionSpace] = WeakValueDictionary()
 
 
 class Density:
@@ -85,19 +83,10 @@ class Density:
         points = np.vstack([self._vertices, points])
         self._points = points
 
-        element = basix.ufl.quadrature_element(
-            msh.basix_cell(),
-            v.ufl_shape,
-            points=points,
-            weights=np.ones(len(points)),
-            dtype=msh.geometry.x.dtype,
-        )
-        self._function = hidden_function(_shared_space(msh, element), "load", dtype)
-        # UFL merges integrals with equal metadata, and would then use these points for both.
-        rule = {"density": repr(element), "follows_diagonals": self._follows_diagonals}
-        # Without the cell's size, the weights stay forces when the mesh moves.
-        density = ufl.inner(self._function, v) / abs(ufl.JacobianDeterminant(msh))
-        self._form = density * ufl.dx(domain=msh, metadata=rule)
+        self._v, self._dtype = v, dtype
+        self._cells: list[np.ndarray] = []
+        self._weights: list[np.ndarray] = []  # by cell, then point and component together
+        self._forces: Forces | None = None
 
     def tabulate(self, cells: Cells, X: np.ndarray) -> np.ndarray:
         """A spanning set of the functions, by cell (of length 1 if shared), point and function."""
@@ -135,7 +124,7 @@ class Density:
 
     def place(self, forces: Forces) -> None:
         """Add forces at points in owned cells, and remember where they came from. Collective."""
-        self._function._forces = forces
+        self._forces = forces
         parts = forces(None)
         with errors_shared(self._mesh.comm):
             for cells, X, values in parts:
@@ -157,23 +146,33 @@ class Density:
         self.add(cells, values)
 
     def _add(self, cells: Cells, weights: np.ndarray) -> None:
-        dofs = cell_dofs(self._function.function_space, cells.indices)
-        np.add.at(self._function.x.array, dofs.ravel(), weights.ravel())
+        self._cells.append(cells.indices)
+        self._weights.append(weights.reshape(len(weights), -1))
 
     def form(self, *, is_tied_to_geometry: bool = False) -> ufl.Form:
-        """The sum of the functionals, applied to v. Collective."""
+        """The sum of the functionals, applied to v."""
+        msh, v = self._mesh, self._v
+        element = basix.ufl.quadrature_element(
+            msh.basix_cell(),
+            v.ufl_shape,
+            points=self._points,
+            weights=np.ones(len(self._points)),
+            dtype=msh.geometry.x.dtype,
+        )
+        cells = np.unique(np.concatenate([np.zeros(0, dtype=np.int32), *self._cells]))
+        function = hidden_function(space_on_cells(msh, element, cells), "load", self._dtype)
+        for indices, weights in zip(self._cells, self._weights, strict=True):
+            np.add.at(function.x.array, cell_dofs(function.function_space, indices), weights)
+        if self._forces is not None:
+            function._forces = self._forces
         if is_tied_to_geometry:
-            self._function._made_for = placement(self._mesh)
-        self._function.x.scatter_forward()
-        return self._form
+            function._made_for = placement(msh)
 
-
-def _shared_space(msh: mesh.Mesh, element: Any) -> fem.FunctionSpace:
-    """That of any live load like it, since numbering it is a small load's main cost. Collective."""
-    space = _spaces.get(key := (msh.ufl_domain(), element))
-    if any_rank(msh.comm, np.array(space is None)) or space is None:
-        space = _spaces[key] = fem.functionspace(msh, element)
-    return space
+        # UFL merges integrals with equal metadata, and would then use these points for both.
+        rule = {"density": repr(element), "follows_diagonals": self._follows_diagonals}
+        # Without the cell's size, the weights stay forces when the mesh moves.
+        density = ufl.inner(function, v) / abs(ufl.JacobianDeterminant(msh))
+        return density * ufl.dx(domain=msh, metadata=rule)
 
 
 def require_current(form: ufl.Form) -> None:

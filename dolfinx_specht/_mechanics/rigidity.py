@@ -19,6 +19,7 @@ from .._fields.dofs import cell_dofs
 from .._fields.evaluator import Evaluator
 from .._mesh.cells import Cells, batches, num_owned_cells
 from .._mesh.facets import tagged
+from .._mesh.subdomains import integrals_with_tags
 
 # The Hessians for which w_xx, w_yy and 2 w_xy in turn are 1.
 CURVATURES = np.array([[[1, 0], [0, 0]], [[0, 0], [0, 1]], [[0, 0.5], [0.5, 0]]])
@@ -112,12 +113,8 @@ def terms_of(a: ufl.Form, msh: mesh.Mesh, kind: str, orders: tuple[int, int]) ->
     """The terms of some orders in a form's integrals of a kind, such as "cell"."""
     key = f"specht_expanded_{kind}"
     if key not in a._cache:
-        integrals = a.integrals_by_type(kind)
-        data = next((i.subdomain_data() for i in integrals if i.subdomain_data() is not None), None)
-        own = [i for i in integrals if "weak_support" not in i.metadata()]
-        a._cache[key] = [
-            i.reconstruct(expand_derivatives(i.integrand()), subdomain_data=data) for i in own
-        ]
+        own = [i for i in integrals_with_tags(a, kind) if "weak_support" not in i.metadata()]
+        a._cache[key] = [i.reconstruct(expand_derivatives(i.integrand())) for i in own]
     terms = (Term(integral, msh, orders) for integral in a._cache[key])
     return [term for term in terms if not term.is_zero]
 

@@ -14,6 +14,7 @@ from .._versions import cell_name, dimensions, geometry_dofmaps
 from .cells import Cells, all_cells, batches
 from .facets import tagged
 from .memory import remembered
+from .subdomains import integrals_with_tags
 
 NO_GHOSTS = (
     "A dS integral runs between two ranks, and the mesh has no ghost cells. Create it with "
@@ -134,10 +135,10 @@ def _is_box(cells: Cells) -> np.ndarray:
 
 def check_ghosts(form: ufl.Form) -> None:
     """Raise ValueError if an interior facet of this rank's integrals lacks its second cell."""
-    integrals = form.integrals_by_type("interior_facet")
+    integrals = integrals_with_tags(form, "interior_facet")
     for integral in (i for i in integrals if i.ufl_domain().ufl_cargo() is not None):
         topology, ids = integral.ufl_domain().ufl_cargo().topology, integral.subdomain_id()
-        facets, tags = topology.interprocess_facets(), integrals[0].subdomain_data()
+        facets, tags = topology.interprocess_facets(), integral.subdomain_data()
         facets = facets[facets < topology.index_map(topology.dim - 1).size_local]
         if isinstance(tags, mesh.MeshTags) and not isinstance(ids, str):
             facets = np.intersect1d(facets, tagged(ids, tags))
@@ -151,9 +152,8 @@ def check_ghosts(form: ufl.Form) -> None:
 
 def check_boundary_tags(form: ufl.Form) -> None:
     """Raise ValueError if a ds has the tag of inner facets, which DOLFINx 0.10 would integrate."""
-    integrals = form.integrals_by_type("exterior_facet")
-    for integral in integrals:
-        ids, tags = integral.subdomain_id(), integrals[0].subdomain_data()
+    for integral in integrals_with_tags(form, "exterior_facet"):
+        ids, tags = integral.subdomain_id(), integral.subdomain_data()
         if isinstance(tags, mesh.MeshTags) and not isinstance(ids, str):
             topology = integral.ufl_domain().ufl_cargo().topology
             sides = np.diff(topology.connectivity(topology.dim - 1, topology.dim).offsets)

@@ -96,6 +96,16 @@ def tagged(ids: Any, data: Any, width: int = 1) -> np.ndarray:
     return np.concatenate([[], *parts]).astype(np.int32).reshape(-1, width)
 
 
+def tagged_facets(msh: mesh.Mesh, integral: Any) -> np.ndarray:
+    """The facets with the ids of a UFL integral or measure. The connectivity must exist."""
+    facets = tagged(integral.subdomain_id(), integral.subdomain_data(), 2)
+    if facets.ndim == 1:
+        return facets
+    cells, local = facets.T
+    facets_of = msh.topology.connectivity(msh.topology.dim, msh.topology.dim - 1)
+    return facets_of.array[facets_of.offsets[cells] + local]
+
+
 def facets_of_integral(msh: mesh.Mesh, integral: Any) -> np.ndarray:
     """The facets over which this rank integrates, for a ds or a tagged dS. Collective.
 
@@ -107,10 +117,9 @@ def facets_of_integral(msh: mesh.Mesh, integral: Any) -> np.ndarray:
     msh.topology.create_connectivity(dim, dim - 1)
     if isinstance(integral.subdomain_id(), str):
         return boundary
-    facets = tagged(integral.subdomain_id(), integral.subdomain_data(), 2)
-    if facets.ndim == 2:  # pairs of a cell and a facet's index in that
-        facets_of = msh.topology.connectivity(dim, dim - 1)
-        return facets_of.array[facets_of.offsets[facets[:, 0]] + facets[:, 1]]
+    facets = tagged_facets(msh, integral)
+    if isinstance(integral.subdomain_data(), list):
+        return facets
     if integral.integral_type() == "exterior_facet":
         return np.intersect1d(facets, boundary)
     return np.setdiff1d(facets[facets < msh.topology.index_map(dim - 1).size_local], boundary)

@@ -13,11 +13,13 @@ from dolfinx import mesh
 from .cells import Cells, bounding_box, precision
 from .facets import Facets, boundary_facets, entities_of_owned_cells, global_indices, local_indices
 from .memory import remembered
+from .pieces import coincident
 from .points import at_vertices, locate
 from .runs import cross
 from .shape import Arcs, Shape
 
 LEAST_TURN = 2e-3  # radians; lines that differ by less hold the same slope
+_FORWARDS = np.exp(0.3j)  # no line is likely to be normal to it
 # How often DOLFINx has bisected a mesh, leaving the new vertices on the chords of its curves.
 refinements: WeakKeyDictionary[ufl.Mesh, int] = WeakKeyDictionary()
 
@@ -73,9 +75,17 @@ class Outline(Shape):
         onward: The half-edge with which the line continues smoothly from its far end, or -1.
         is_boundary: Whether it lies on the boundary.
         sector: The angle that the plate fills from it to the next half-edge on its left.
+        precision: The distance within which points count as one.
     """
 
     def __init__(self, msh: mesh.Mesh, lines: Sequence[Line] = ()):
+        if lines:  # those on the boundary add nothing to it, unless they name their corners
+            boundary = Outline(msh).edges
+            lines = [
+                line
+                for line in lines
+                if line.corners is not None or not _has_all(boundary, line.edges)
+            ]
         key = tuple(None if a is None else a.tobytes() for line in lines for a in line)
         vars(self).update(remembered(msh, ("outline", key), lambda: self._traced(msh, lines)))
 
@@ -96,7 +106,8 @@ class Outline(Shape):
                 given[is_on & is_on[partner] & (given == 0)] = -1
                 given[np.isin(self.vertices[self.start], line.corners)] = 1
         round_off = 4 * np.finfo(msh.geometry.x.dtype).eps * np.abs(bounding_box(msh)).max()
-        super().__init__(self.chords, partner, given, arcs, precision(msh), round_off)
+        self.precision = precision(msh)
+        super().__init__(self.chords, partner, given, arcs, self.precision, round_off)
 
         self.onward = np.where(self.is_smooth, partner, -1)[self._reverse]
         self.sector = np.full(len(partner), 2 * np.pi)
@@ -108,6 +119,14 @@ class Outline(Shape):
     def is_on(self, line: Line) -> np.ndarray:
         """For each half-edge, whether it is part of a line."""
         return np.isin(self.edges, line.edges).repeat(2)
+
+    def half_edges_on(self, line: Line) -> np.ndarray:
+        """The half-edges of one of its lines, ascending."""
+        return (self.half_edges_of(2 * line.edges)[:, np.newaxis] + [0, 1]).ravel()
+
+    def runs_forwards(self, half_edges: np.ndarray) -> np.ndarray:
+        """Whether some half-edges point rather along x, or else along y, than against it."""
+        return (self.chords[half_edges] / _FORWARDS).real > 0
 
     def half_edges_of(self, numbers: np.ndarray) -> np.ndarray:
         """From twice an edge's global index plus the direction, which serves any outline."""
@@ -130,6 +149,29 @@ class Outline(Shape):
         z = np.empty(len(self.vertices), dtype=complex)
         z[self.start] = self.z
         return z
+
+    def twins(self) -> np.ndarray:
+        """For each half-edge, the one that lies on it on the other side of a cut, or -1."""
+        half_edges = np.arange(len(self.z))
+        return self.others_between(half_edges, self.z, self.z[half_edges ^ 1])
+
+    def others_between(self, own: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """The half-edge that runs between each pair of points, or -1. It is not on the own edge."""
+        count = len(self.z)
+        reach = min(self.precision, 0.02 * np.abs(self.chords).min())
+        labels = coincident(np.concatenate([self.z, starts, ends]), reach)
+        keys = labels[:count] * len(labels) + labels[np.arange(count) ^ 1]
+        start_labels, end_labels = labels[count:].reshape(2, -1)
+        wanted = start_labels * len(labels) + end_labels
+
+        order = np.argsort(keys)
+        first = np.searchsorted(keys[order], wanted)
+        others = np.full(len(own), -1)
+        for step in (0, 1):  # at most two half-edges share a key
+            found = order[(first + step).clip(max=count - 1)]
+            is_match = (keys[found] == wanted) & (found // 2 != own // 2)
+            others[is_match] = found[is_match]
+        return others
 
     def _gather(self, msh: mesh.Mesh) -> tuple[np.ndarray, Arcs]:
         """Collect all ranks' edges, each directed from its lower global vertex."""
@@ -178,6 +220,10 @@ class Outline(Shape):
         partner = np.full(len(self.z), -1)
         partner[choosers] = second[order][best]
         return np.where(partner[partner] == np.arange(len(partner)), partner, -1)
+
+
+def _has_all(ascending: np.ndarray, wanted: np.ndarray) -> bool:
+    return np.array_equal(ascending.take(np.searchsorted(ascending, wanted), mode="clip"), wanted)
 
 
 def _arcs(cells: Cells, local: np.ndarray, corners: np.ndarray, z: np.ndarray) -> Arcs:

@@ -7,6 +7,8 @@ import numpy as np
 
 from .runs import cross
 
+_MOST_PAIRS = 20_000  # of a point and a segment, whose distances are compared at once
+
 
 class Region:
     """The inside of an anticlockwise polygon.
@@ -25,8 +27,7 @@ class Region:
         angles, is_on = np.zeros(z.shape), np.zeros(z.shape, dtype=bool)
         for a, b in self.sides:
             angles += np.angle((b - z) * np.conj(a - z))
-            places = (z - a) / (b - a)
-            is_on |= np.abs(places - places.real.clip(0, 1)) * abs(b - a) <= self.tolerance
+            is_on |= distances(z, a, b) <= self.tolerance
         return np.where(is_on, 0.5, np.abs(angles) > np.pi)
 
     def parts_of(self, polygon: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
@@ -78,11 +79,28 @@ def crossings(start: complex, end: complex, a: np.ndarray, b: np.ndarray) -> tup
 def nearest_places(z: np.ndarray, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each point the nearest of some segments, and the fraction of it that is nearest."""
     segments = np.zeros(len(z), dtype=int)
-    for start in range(0, len(z), 256):
-        places = (z[start : start + 256, np.newaxis] - a) / (b - a)
-        distances = np.abs(places - places.real.clip(0, 1)) * np.abs(b - a)
-        segments[start : start + 256] = distances.argmin(axis=1)
+    groups = [(np.arange(len(z)), np.arange(len(a)))] if len(z) > 0 else []
+    while groups:
+        points, candidates = groups.pop()
+        own = z[points]
+        if len(points) == 1 or len(points) * len(candidates) <= _MOST_PAIRS:
+            nearest = distances(own[:, np.newaxis], a[candidates], b[candidates]).argmin(axis=1)
+            segments[points] = candidates[nearest]
+            continue
+        # Drop the segments that are too far from this group of points, and halve the group.
+        centre = own.mean()
+        from_centre = distances(centre, a[candidates], b[candidates])
+        reach = from_centre.min() + 2.001 * np.abs(own - centre).max()
+        along_longer_side = own.real if np.ptp(own.real) > np.ptp(own.imag) else own.imag
+        halves = np.array_split(points[np.argsort(along_longer_side)], 2)
+        groups += [(half, candidates[from_centre <= reach]) for half in halves]
     return segments, ((z - a[segments]) / (b - a)[segments]).real.clip(0, 1)
+
+
+def distances(z: Any, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Those from points to the segments between a and b. All three broadcast."""
+    places = (z - a) / (b - a)
+    return np.abs(places - places.real.clip(0, 1)) * np.abs(b - a)
 
 
 def area(polygon: np.ndarray) -> float:

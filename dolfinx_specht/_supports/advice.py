@@ -65,9 +65,9 @@ def review_residual_load(L: Any, has_springs: bool) -> None:
         if has_test and any(getattr(f, "function_space", None) == V for f in curvatures):
             warn(
                 "The load holds the bending forces of a Function, as a residual does. This plate "
-                "has corner springs that are no term of its form, so a loop of such solves drifts "
-                "by several per cent. Use NonlinearPlateProblem, or Constraints in your own loop; "
-                "in a time step, solve for the new deflection itself."
+                "has springs at corners or hinges that are no term of its form, so a loop of such "
+                "solves drifts by several per cent. Use NonlinearPlateProblem, or Constraints in "
+                "your own loop; in a time step, solve for the new deflection itself."
             )
             return
 

@@ -124,7 +124,7 @@ def _signature(record: Hold | Joint) -> tuple[Any, ...]:
     """What a record holds, apart from its data, in terms that are the same on every rank."""
     component = tuple(record.space.component())
     if isinstance(record, Joint):
-        return "joint", component, record.is_hinge, _digest(record.pairs)
+        return "joint", component, record.is_hinge, record.stiffness, _digest(record.pairs)
     if record.line is None:
         return "points", component, record.lifts_off
     edges, corners = record.line.line

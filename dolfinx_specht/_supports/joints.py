@@ -1,6 +1,7 @@
 """Conditions that tie edges to other edges: periodic ones and hinges."""
 
 from collections.abc import Callable
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from dolfinx import fem
 
 from .._elements.composite import has_plate
 from .._fields.dofs import scalar_type
+from .._mechanics.material import not_negative
+from .._mechanics.rigid import plate_components
 from .._mesh.cells import precision
 from .._mesh.outline import Outline, line_of
-from .._mesh.pieces import coincident
 from .._parallel import errors_shared
 from .components import scalar_parts
 from .records import Joint, Support
@@ -44,7 +46,7 @@ def periodic(
         raise ValueError("transform must be a translation or a rotation. For a mirror use guided.")
     if _has_vectors(V) and abs(np.angle(turn)) > 1e-3:
         raise ValueError("A rotation may mix a vector's components. Tie each scalar V.sub(i).")
-    targets = _partners(outline, sources, starts, ends, tolerance)
+    targets = outline.others_between(sources, starts, ends)
     is_reversed = outline.sector[sources] > 0
     if (bad := (targets < 0) | (is_reversed == (outline.sector[targets] > 0))).any():
         middle = ((starts + ends) / 2)[bad.argmax()]
@@ -56,7 +58,7 @@ def periodic(
     return _joint(V, outline, sources, targets, is_hinge=False)
 
 
-def hinge(V: fem.FunctionSpace, facets: Any = None) -> fem.DirichletBC:
+def hinge(V: fem.FunctionSpace, facets: Any = None, *, stiffness: float = 0.0) -> fem.DirichletBC:
     """Let the two sides of a cut deflect together but turn apart, for this package's solvers.
 
     Collective.
@@ -64,16 +66,35 @@ def hinge(V: fem.FunctionSpace, facets: Any = None) -> fem.DirichletBC:
     Args:
         V: A space or subspace on a mesh from ``cut``. Its Lagrange parts stay continuous.
         facets: Local indices of the edges, on either side or both. By default every cut.
+        stiffness: For a semi-rigid joint, the moment per length that turns the sides apart by one
+            radian. It is in the units of the form's rigidity, so scale it with the form.
+
+    Returns:
+        An entry for ``bcs``. Its reaction's ``wall`` gives the forces across the hinge.
+
+    Example:
+        >>> slit = specht.cut(msh, mesh.locate_entities(msh, 1, lambda x: np.isclose(x[0], 0.5)))
+        >>> W = fem.functionspace(slit, specht.element("quadratic Specht"))
+        >>> bcs = [specht.hinge(W, stiffness=20.0)]
     """
+    if not isinstance(stiffness, Real):
+        raise TypeError("stiffness must be a number. To change it, make the hinge again.")
+    stiffness = not_negative(stiffness, "The hinge's stiffness")
     outline, sources = _half_edges(V, facets)
-    ends = outline.z[sources], outline.z[sources ^ 1]
-    targets = _partners(outline, sources, *ends, precision(V.mesh))
+    if stiffness > 0 and len(list(plate_components(V))) != 1:
+        raise ValueError(
+            "A hinge with a stiffness needs a space with one deflection. Pass its subspace, and "
+            "give the other parts a hinge of their own."
+        )
+    targets = outline.twins()[sources]
     if (targets < 0).all() or (facets is not None and (targets < 0).any()):
         raise ValueError(
             "A hinge needs edges that lie on each other and have nodes of their own. Cut the mesh "
             "along it with dolfinx_specht.cut."
         )
-    return _joint(V, outline, sources[targets >= 0], targets[targets >= 0], is_hinge=True)
+    return _joint(
+        V, outline, sources[targets >= 0], targets[targets >= 0], is_hinge=True, stiffness=stiffness
+    )
 
 
 def _half_edges(V: fem.FunctionSpace, facets: Any) -> tuple[Outline, np.ndarray]:
@@ -108,21 +129,6 @@ def _has_vectors(V: fem.FunctionSpace) -> bool:
     return V.value_size > 1
 
 
-def _partners(
-    outline: Outline, sources: np.ndarray, starts: np.ndarray, ends: np.ndarray, tolerance: float
-) -> np.ndarray:
-    """The half-edge of another edge that runs between each pair of points, or -1."""
-    count, reach = len(outline.z), min(tolerance, 0.02 * np.abs(outline.chords).min())
-    first = coincident(np.r_[outline.z, starts, ends], reach)
-    keys = first[:count] * len(first) + first[np.arange(count) ^ 1]
-    wanted, order = np.dot([len(first), 1], first[count:].reshape(2, -1)), np.argsort(keys)
-    targets = np.full(len(sources), -1)
-    for step in (0, 1):
-        found = order[(np.searchsorted(keys[order], wanted) + step).clip(max=count - 1)]
-        targets = np.where((keys[found] == wanted) & (found // 2 != sources // 2), found, targets)
-    return targets
-
-
 def _joint(
     V: fem.FunctionSpace,
     outline: Outline,
@@ -130,9 +136,12 @@ def _joint(
     targets: np.ndarray,
     *,
     is_hinge: bool,
+    stiffness: float = 0.0,
 ) -> Support:
     """A condition that fixes no DOF, and carries the pairs of half-edges."""
     collapsed = V.collapse()[0] if len(V.component()) > 0 else V
     g, no_dofs = fem.Function(collapsed, dtype=scalar_type(V.mesh)), np.zeros(0, dtype=np.int32)
     pairs = np.array([2 * outline.edges[h // 2] + h % 2 for h in (sources, targets)])
-    return Support(fem.dirichletbc(g, [no_dofs, no_dofs], V), g, Joint(V, pairs, is_hinge))
+    return Support(
+        fem.dirichletbc(g, [no_dofs, no_dofs], V), g, Joint(V, pairs, is_hinge, stiffness)
+    )

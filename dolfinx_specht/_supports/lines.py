@@ -1,7 +1,7 @@
 """What supports hold along their edges, and what that means for the DOFs there."""
 
 from collections.abc import Iterator, Sequence
-from functools import reduce
+from functools import cached_property, reduce
 from numbers import Number
 from typing import Any, NamedTuple
 
@@ -43,7 +43,12 @@ class HeldOutline(Outline):
         super().__init__(msh, [entry.line for entry in lines])
         self.held = np.zeros((len(self.start), 2), dtype=bool)
         for entry in lines:
-            self.held[self.is_on(entry.line)] |= np.isin([0, 1], entry.held)
+            self.held[self.half_edges_on(entry.line)] |= np.isin([0, 1], entry.held)
+
+    @cached_property
+    def held_edges_at_vertices(self) -> np.ndarray:
+        """For each vertex, how many edges there hold anything."""
+        return self.at_vertices(self.held.any(axis=1).astype(int))
 
     def is_irregular(self) -> np.ndarray:
         """For each vertex, whether an angle of the plate there is neither right nor straight."""

@@ -16,6 +16,7 @@ from .._fields.interpolation import plate_definition
 from .._mesh.cells import Cells
 from .._mesh.facets import Facets
 from .._mesh.memory import placement
+from .._mesh.outline import Line
 from .._versions import condition_arguments
 from .._warning import warn
 from .lines import HeldLine
@@ -38,6 +39,7 @@ class Hold:
         loose_edges: The global indices of the edges across which no DirichletBC holds the slope.
         had_weak_terms: Whether the last form that was assembled with it made up for those.
         snapshot: What its DirichletBC and its data were made from.
+        points: Those of a support at points.
     """
 
     space: fem.FunctionSpace
@@ -49,6 +51,7 @@ class Hold:
     loose_edges: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     had_weak_terms: bool = False
     snapshot: "Snapshot | None" = None
+    points: np.ndarray | None = None
 
     def data_at(self, dofs: np.ndarray) -> np.ndarray:
         """The data at some DOFs of its cells on any rank, given by global number. Collective."""
@@ -69,11 +72,19 @@ class Joint:
         space: The space or subspace, all of whose parts are tied.
         pairs: Two rows of half-edges, each as twice its edge's global index, plus its direction.
         is_hinge: Whether the two sides may turn apart.
+        stiffness: The moment per length with which a hinge resists that, for one radian.
     """
 
     space: fem.FunctionSpace
     pairs: np.ndarray
     is_hinge: bool
+    stiffness: float = 0.0
+
+    @property
+    def line(self) -> HeldLine:
+        """The edges on both sides, with the orders of the derivatives that they pass on."""
+        passes_moments = not self.is_hinge or self.stiffness > 0
+        return HeldLine(Line(np.unique(self.pairs // 2)), (0, 1) if passes_moments else (0,))
 
 
 class Snapshot:

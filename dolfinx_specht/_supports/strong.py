@@ -144,7 +144,8 @@ def pinned(
         g.x.array[:] = mean
 
     evaluate()
-    return _support(Hold(V, g, hits.cells, evaluate, None, compression_only), collapsed, copies > 0)
+    hold = Hold(V, g, hits.cells, evaluate, lifts_off=compression_only, points=hits.x)
+    return _support(hold, collapsed, copies > 0)
 
 
 def _support(hold: Hold, collapsed: fem.FunctionSpace, fixed: np.ndarray) -> Support:
