@@ -19,24 +19,37 @@ def errors_shared(comm: MPI.Comm) -> Iterator[None]:
     except Exception as error:
         kinds = (ValueError, TypeError, NotImplementedError, ImportError, FileNotFoundError)
         kind = next((kind for kind in kinds if isinstance(error, kind)), RuntimeError)
-        comm.allgather((kind, f"{error} (on rank {comm.rank})"))
+        comm.bcast((kind, f"{error} (on rank {comm.rank})"), root=_least(comm, comm.rank))
         raise
-    for report in comm.allgather(None):
-        if report is not None:
-            kind, message = report
-            raise kind(message)
+    first_to_fail = _least(comm, comm.size)
+    if first_to_fail < comm.size:
+        kind, message = comm.bcast(None, root=first_to_fail)
+        raise kind(message)
+
+
+def is_same_on_all_ranks(comm: MPI.Comm, data: bytes) -> bool:
+    """Whether every rank has the same bytes. Collective."""
+    digest = int.from_bytes(hashlib.sha256(data).digest()[:7])
+    bounds = np.array([digest, -digest], dtype=np.int64)
+    comm.Allreduce(MPI.IN_PLACE, bounds, op=MPI.MIN)
+    return bool(bounds[0] == -bounds[1])
 
 
 def require_same_on_all_ranks(comm: MPI.Comm, array: np.ndarray, name: str) -> None:
     """Raise ValueError unless every rank holds the same array. Collective."""
-    digest = hashlib.sha256((array + 0.0).tobytes()).digest()  # adding zero turns -0.0 into 0.0
-    if len(set(comm.allgather(digest))) > 1:
+    if not is_same_on_all_ranks(comm, (array + 0.0).tobytes()):  # adding zero turns -0.0 into 0.0
         raise ValueError(f"The {name} differ between ranks. Pass the same {name} on every rank.")
 
 
-def any_rank(comm: MPI.Comm, flags: np.ndarray) -> bool:
+def any_rank(comm: MPI.Comm, flags: np.ndarray | bool) -> bool:
     """Whether any entry is true on any rank. Collective."""
-    return comm.allreduce(bool(flags.any()), op=MPI.LOR)
+    return _least(comm, 0 if np.any(flags) else 1) == 0
+
+
+def _least(comm: MPI.Comm, number: int) -> int:
+    least = np.array([number], dtype=np.int64)
+    comm.Allreduce(MPI.IN_PLACE, least, op=MPI.MIN)
+    return int(least[0])
 
 
 def sum_over_ranks(comm: MPI.Comm, array: np.ndarray) -> np.ndarray:

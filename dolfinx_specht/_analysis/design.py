@@ -1,12 +1,22 @@
 """What a slab is designed for: moments for the reinforcement, and the worst of several cases."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import ufl
+from dolfinx import fem
 from ufl.algorithms import expand_derivatives, expand_indices
+
+from .._fields.dofs import cell_dofs, scalar_type
+from .._fields.evaluation import Samples
+from .._fields.extremes import Evaluators
+from .._fields.fitness import warn_of_third_derivatives
+from .._mesh.cells import all_cells, mesh_of
+from .._parallel import errors_shared
+
+_ONE_SHAPE = "envelope needs one or more Functions or UFL expressions of one shape."
 
 
 class DesignMoments(NamedTuple):
@@ -51,18 +61,31 @@ def _needed(first: Any, second: Any, twist: Any) -> Any:
     return ufl.as_vector([along(first, second), along(second, first)])
 
 
-def envelope(cases: Iterable[Any] | Mapping[Any, Any]) -> Envelope:
-    """The least and the greatest of a result over load cases, in UFL.
+def envelope(cases: Iterable[Any] | Mapping[Any, Any], *, degree: int | None = None) -> Envelope:
+    """The least and the greatest of a result over load cases.
 
     Args:
         cases: Functions or UFL of one shape, or a dictionary of them, as from ``solve_all``.
+        degree: If given, each case is evaluated as it comes, at the nodes of a DG space of this
+            degree, and is not kept. That is collective, exact at the nodes, and suits a generator
+            of any length.
+
+    Returns:
+        An ``Envelope`` of UFL, which is exact everywhere; or with ``degree``, of two Functions.
+
+    Example:
+        >>> cases = specht.PlateProblem(a, L, bcs=bcs).solve_all([L, -2 * L])
+        >>> least, greatest = specht.envelope(specht.moments(w) for w in cases)
     """
     if isinstance(cases, ufl.core.expr.Expr):
         raise TypeError("envelope takes a list with one expression for each case.")
-    cases = list(cases.values() if isinstance(cases, Mapping) else cases)
+    cases = cases.values() if isinstance(cases, Mapping) else cases
+    if degree is not None:
+        return _at_nodes(iter(cases), degree)
+    cases = list(cases)
     shapes = {getattr(case, "ufl_shape", None) for case in cases}
     if len(shapes) != 1 or (shape := shapes.pop()) is None:
-        raise ValueError("envelope needs one or more Functions or UFL expressions of one shape.")
+        raise ValueError(_ONE_SHAPE)
     if len(cases) > 1 and _are_alike(cases):
         raise ValueError(
             "All cases are the same, since each solve overwrites its Function. Use solve_all."
@@ -81,8 +104,48 @@ def envelope(cases: Iterable[Any] | Mapping[Any, Any]) -> Envelope:
     return Envelope(tensor(ufl.min_value, ()), tensor(ufl.max_value, ()))
 
 
+def _at_nodes(cases: Iterator[Any], degree: int) -> Envelope:
+    """The extremes at the nodes of a DG space. Collective."""
+    if not isinstance(degree, int | np.integer) or degree < 0:
+        raise ValueError(f"degree must be a whole number that is not negative, not {degree!r}.")
+    case = next(cases, None)
+    if not isinstance(case, ufl.core.expr.Expr):
+        raise ValueError(_ONE_SHAPE)
+    msh, shape = mesh_of(case), case.ufl_shape
+    warn_of_third_derivatives(case)
+    space = fem.functionspace(msh, ("DG", int(degree), shape or None))
+    cells, X = all_cells(msh), space.element.interpolation_points
+    with errors_shared(msh.comm):
+        batches = list(Samples(msh, cells, X).batches())
+    least = np.full((len(cells), len(X), *shape), np.inf)
+    greatest, evaluators = -least, Evaluators()
+
+    while case is not None:
+        if getattr(case, "ufl_shape", None) != shape:
+            raise ValueError(_ONE_SHAPE)
+        if mesh_of(case).ufl_domain() != msh.ufl_domain():
+            raise ValueError("The cases of an envelope must be on one mesh.")
+        evaluator = evaluators(case)
+        with errors_shared(msh.comm):
+            for rows, batch, points in batches:
+                values = evaluator(batch, points)
+                if np.iscomplexobj(values) and values.imag.any():
+                    raise ValueError("Complex values have no envelope. Take ufl.real or abs.")
+                least[rows] = np.minimum(least[rows], values.real)
+                greatest[rows] = np.maximum(greatest[rows], values.real)
+        case = next(cases, None)
+
+    result = Envelope(
+        *(fem.Function(space, name=n, dtype=scalar_type(msh)) for n in Envelope._fields)
+    )
+    for function, values in zip(result, (least, greatest), strict=True):
+        function.x.array[cell_dofs(space, cells).ravel()] = values.ravel()
+    return result
+
+
 def _are_alike(cases: list[Any]) -> bool:
-    if len({frozenset(ufl.algorithms.extract_coefficients(case)) for case in cases}) > 1:
+    functions = set(ufl.algorithms.extract_coefficients(cases[0]))
+    if any(set(ufl.algorithms.extract_coefficients(case)) != functions for case in cases):
         return False
     indices = list(np.ndindex(cases[0].ufl_shape))
     spelt = {tuple(expand_indices(expand_derivatives(case[i])) for i in indices) for case in cases}

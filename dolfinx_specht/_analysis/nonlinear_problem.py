@@ -12,6 +12,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+from .._fields.fitness import note_pins
 from .._mechanics.densities import require_current
 from .._parallel import any_rank
 from .._supports.conditions import Conditions
@@ -118,6 +119,7 @@ class NonlinearPlateProblem:
 
         self._find_equilibrium()
         self._review_stability()
+        note_pins(self.u, self._system.constraints.conditions.pins)
         free_petsc_objects(self._system.comm)
         return self.u
 

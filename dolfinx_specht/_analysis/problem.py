@@ -5,19 +5,19 @@ PETSc is imported on first use, so that the package also works with a DOLFINx th
 
 import logging
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
-from functools import partial
 from operator import length_hint
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import ufl
 from dolfinx import fem
 
+from .._fields.fitness import note_pins
 from .._mechanics.densities import require_current
-from .._parallel import any_rank
+from .._parallel import any_rank, sum_over_ranks
 from .._supports.advice import (
     may_stand_on_edges,
     review_load,
@@ -29,11 +29,22 @@ from .._warning import warn
 
 logger = logging.getLogger("dolfinx_specht")
 
-_MOST_CORRECTIONS = 12
-_CORRECTION_RTOL = 1e-2  # a correction is small, so two digits of it go far
-_DIRECT_TOLERANCE = 1e-12
-_ACCEPTABLE_FLOOR = 1e-6
-_LARGEST_GROWTH = 1e6
+_LARGEST_BLOCK = 32  # loads that are solved together; more would gain little
+_MOST_BLOCK_ENTRIES = 6_000_000  # on a rank, which bounds the memory of a block by about 0.3 GB
+
+
+class _Case(NamedTuple):
+    """A load that is ready to be solved for.
+
+    Attributes:
+        load: Its forces on the owned DOFs.
+        g: The supports' data at its time, likewise.
+        may_stand_on_edges: Whether it may act where a corner spring lets a support give way.
+    """
+
+    load: np.ndarray
+    g: np.ndarray
+    may_stand_on_edges: bool
 
 
 class PlateProblem:
@@ -133,66 +144,130 @@ class PlateProblem:
             ValueError: If the data is not finite, or the supports leave a rigid-body motion free.
             RuntimeError: If the solver fails.
         """
-        from .._solvers.contact import settle_contact
-        from .._solvers.stability import warn_if_buckled
-        from .._solvers.system import assembled_vector, free_petsc_objects
-
-        system = self._system
-        form = self._L if L is None else self._compiled_load(L)
-        if L is None and isinstance(self._load, ufl.Form):
-            require_current(self._load)
-        warn_if_taped(self.u, "PlateProblem")
-        system.constrain(Conditions(system.V, self.bcs))
-        constraints = system.constraints
-        source = self._load if L is None else L
-        review_residual_load(source, constraints.has_springs)
-
-        load = assembled_vector(form)
-        g = constraints.lifting(load.dtype)
-        if any_rank(system.comm, ~np.isfinite(load) | ~np.isfinite(g)):
-            raise ValueError("The load or a support's value is not finite. Check their data.")
-        w = g.copy()
-
-        def solve_once() -> None:
-            self._prepare_matrix()
-            w[:] = g
-            self._complete(w, load + constraints.spring_forces(g))  # the springs are at rest in g
-
-        def solve_for_contact() -> tuple[np.ndarray, np.ndarray]:
-            solve_once()
-            return w - g, system.action(w) - load
-
-        if constraints.conditions.may_lift_off:
-            settle_contact(system, solve_for_contact)
-        else:
-            solve_once()
-            if constraints.has_corner_springs and may_stand_on_edges(source):
-                works = [np.vdot(load, way) for way in (constraints.given_way(w - g), w - g)]
-                review_load_on_springs(*system.comm.allreduce(np.array(works)))
-        warn_if_buckled(system, self._linear)
-        self.u.x.array[: len(w)] = w
-        self.u.x.scatter_forward()
-        free_petsc_objects(system.comm)
+        (deflection,) = self._solved([self._prepared(L)])
+        self._store(deflection, self.u)
         return self.u
 
     def solve_all(self, loads: Iterable[ufl.Form] | Mapping[Any, ufl.Form]) -> Any:
-        """Solve for several loads with one matrix. Collective.
+        """Solve for several loads with one matrix, in blocks. Collective.
 
         Args:
-            loads: Linear forms, or a dictionary of them. A generator holds only one at a time.
+            loads: Linear forms, or a dictionary of them. A generator's are assembled as they come,
+                so it may change Constants in between.
 
         Returns:
             A list or dictionary with a Function of its own for each load.
+
+        Example:
+            >>> wheels = [specht.point_load(v, [(x, 0.5)], 1.0) for x in (0.25, 0.5, 0.75)]
+            >>> cases = specht.PlateProblem(a, L, bcs=bcs).solve_all(wheels)
         """
         if isinstance(loads, Mapping):
             return dict(zip(loads, self.solve_all(loads.values()), strict=True))
         if isinstance(loads, ufl.form.BaseForm):
             raise TypeError("solve_all takes a list of loads. For one load, use solve.")
+        system, results = self._system, list[fem.Function]()
+        dofs_on_rank = system.A.size[0] // system.comm.size + 1
+        block_size = np.clip(_MOST_BLOCK_ENTRIES // dofs_on_rank, 1, _LARGEST_BLOCK)
+        block: list[_Case] = []
+
+        def solve_block() -> None:
+            with system.as_when_constrained():
+                deflections = self._solved(block)
+            block.clear()
+            for deflection in deflections:
+                results.append(fem.Function(system.V, name=self.u.name, dtype=self.u.dtype))
+                self._store(deflection, results[-1])
+            self._store(deflections[-1], self.u)
+            logger.info("Solved %d load cases", len(results))
+
         self._expected = length_hint(loads)
         try:
-            return [self.solve(L).copy() for L in loads]
+            for L in loads:
+                if block and not self._may_join_block(L):
+                    solve_block()
+                block.append(self._prepared(L))
+                if len(block) == block_size or system.constraints.conditions.may_lift_off:
+                    solve_block()
+            if block:
+                solve_block()
         finally:
             self._expected = 0
+        return results
+
+    def _may_join_block(self, L: Any) -> bool:
+        """Whether a load has the matrix of the last one, and does not need that one's solution."""
+        system = self._system
+        forms = [form for form in (L, system.ufl_form) if isinstance(form, ufl.Form)]
+        needs_solution = any(f is self.u for form in forms for f in form.coefficients())
+        bcs = [self.bcs] if isinstance(self.bcs, fem.DirichletBC) else self.bcs or []
+        has_other_supports = list(map(id, bcs)) != list(map(id, system.constraints.conditions.bcs))
+        return not any_rank(
+            system.comm, needs_solution or has_other_supports or system.has_changed_here()
+        )
+
+    def _prepared(self, L: ufl.Form | None) -> _Case:
+        """Assemble a load, and bring the constraints up to date."""
+        from .._solvers.system import assembled_vector
+
+        system, source = self._system, self._load if L is None else L
+        form = self._L if L is None else self._compiled_load(L)
+        if L is None and isinstance(source, ufl.Form):
+            require_current(source)
+        warn_if_taped(self.u, "PlateProblem")
+        system.constrain(Conditions(system.V, self.bcs))
+        constraints = system.constraints
+        review_residual_load(source, constraints.has_springs)
+
+        load = assembled_vector(form).copy()
+        g = constraints.lifting(load.dtype)
+        if any_rank(system.comm, not (np.isfinite(load).all() and np.isfinite(g).all())):
+            raise ValueError("The load or a support's value is not finite. Check their data.")
+        return _Case(load, g, constraints.has_corner_springs and may_stand_on_edges(source))
+
+    def _solved(self, cases: list[_Case]) -> np.ndarray:
+        """By case, the owned DOFs of the deflection. On supports that let go there is one case."""
+        from .._solvers.contact import settle_contact
+        from .._solvers.refinement import Refinement
+        from .._solvers.stability import warn_if_buckled
+        from .._solvers.system import free_petsc_objects
+
+        system, constraints = self._system, self._system.constraints
+        w = np.empty((len(cases), len(cases[0].load)), dtype=cases[0].load.dtype)
+
+        def solve_once() -> None:
+            self._prepare_matrix()
+            # Without knowing how many loads will come, it is best to pay for factors once as much
+            # has gone into iterations.
+            self._linear.expect(max(self._solves + len(cases) - 1, self._expected))
+            self._solves += len(cases)
+            for row, case in zip(w, cases, strict=True):
+                row[:] = case.g
+            # The springs are at rest in g.
+            loads = (case.load + constraints.spring_forces(case.g) for case in cases)
+            Refinement(system, self._linear, loads, w).solve(refine=self._refine)
+
+        def solve_for_contact() -> tuple[np.ndarray, np.ndarray]:
+            solve_once()
+            return w[0] - cases[0].g, system.action(w[0]) - cases[0].load
+
+        if constraints.conditions.may_lift_off:
+            settle_contact(system, solve_for_contact)
+        else:
+            solve_once()
+            for row, case in zip(w, cases, strict=True):
+                if case.may_stand_on_edges:
+                    ways = constraints.given_way(row - case.g), row - case.g
+                    works = np.array([np.vdot(case.load, way) for way in ways])
+                    review_load_on_springs(*sum_over_ranks(system.comm, works))
+        warn_if_buckled(system, self._linear)
+        free_petsc_objects(system.comm)
+        return w
+
+    def _store(self, deflection: np.ndarray, function: fem.Function) -> None:
+        function.x.array[: len(deflection)] = deflection
+        function.x.scatter_forward()
+        note_pins(function, self._system.constraints.conditions.pins)
 
     def _prepare_matrix(self) -> None:
         from .._solvers.mechanisms import require_no_mechanism
@@ -202,18 +277,6 @@ class PlateProblem:
             require_no_mechanism(self._system)
             self._linear.matrix_changed()
             self._is_ready = True
-
-    def _complete(self, w: np.ndarray, load: np.ndarray) -> None:
-        """Add the free part to a deflection that meets the supports' data."""
-        # Without knowing how many loads will come, it is best to pay for factors once as much has
-        # gone into iterations.
-        self._linear.expect(max(self._solves, self._expected))
-        self._solves += 1
-        self._correct(w, load, self._linear.solve)
-        iterations = self.solver.getIterationNumber()
-        if self._refine:
-            self._correct_to_round_off(w, load)
-            self.solver.setIterationNumber(iterations)
 
     def _compiled_load(self, L: ufl.Form) -> fem.Form:
         from .._solvers.system import form_space
@@ -225,55 +288,6 @@ class PlateProblem:
             raise ValueError("The test functions of a and L must be on the same space.")
         review_load(self._system.ufl_form, L)
         return self._system.compile(L)
-
-    def _correct(self, w: np.ndarray, load: np.ndarray, solve: Callable[..., None]) -> float:
-        """Add the solution for the residual to w, and return its size relative to w."""
-        system = self._system
-        x, b = system.A.createVecs()
-        # Restricted apart, so that what goes into the supports leaves the same round-off each time.
-        b.array[:] = system.constraints.restrict(load)
-        if any_rank(system.comm, w):
-            b.array -= system.constraints.restrict(
-                system.action(w) + system.constraints.spring_forces(w)
-            )
-        solve(b, x)
-        w += system.constraints.expand(x.array)
-        change = x.norm()
-        return change and change / self._norm(w)
-
-    def _correct_to_round_off(self, w: np.ndarray, load: np.ndarray) -> None:
-        from .._solvers.system import RIGID
-
-        first = w.copy()
-        change = self._settle(w, load, partial(self._linear.solve, rtol=_CORRECTION_RTOL))
-        if change > _ACCEPTABLE_FLOOR and (ksp := self._linear.use_form()) is not None:
-            w[:] = first
-            retried = self._settle(w, load, ksp.solve)
-            # A loose piece settles too, so far away that nothing else counts in the norm.
-            change = retried if self._norm(w) < _LARGEST_GROWTH * self._norm(first) else change
-        if not change <= _ACCEPTABLE_FLOOR:
-            raise RuntimeError(
-                f"The solution is still uncertain by {change:.0e} after refinement. The matrix is "
-                f"singular or too ill-conditioned. The usual cause is this: {RIGID} Another is a "
-                "spring so stiff that it should be a support."
-            )
-
-    def _settle(self, w: np.ndarray, load: np.ndarray, solve: Callable[..., None]) -> float:
-        """Correct w for as long as that helps, and return its relative uncertainty."""
-        previous, is_exact = np.inf, self.solver.getType() == "preonly"
-        for _ in range(_MOST_CORRECTIONS):
-            change = self._correct(w, load, solve)
-            logger.info("Refinement changed the solution by %.1e", change)
-            contraction = max(change / min(previous, 1), 0 if is_exact else _CORRECTION_RTOL)
-            if change * contraction <= (_DIRECT_TOLERANCE if is_exact else self.solver.rtol):
-                return 0.0
-            if not change <= previous / 2:
-                break
-            previous = change
-        return change
-
-    def _norm(self, w: np.ndarray) -> float:
-        return np.sqrt(self._system.comm.allreduce(np.vdot(w, w).real))
 
 
 def use_multigrid(

@@ -22,7 +22,7 @@ from .._fields.interpolation import plate_definition
 from .._mechanics.rigid import component_values, plate_components
 from .._mesh.memory import placement
 from .._mesh.outline import Outline
-from .._parallel import sum_over_ranks, sum_shared_entries
+from .._parallel import is_same_on_all_ranks, sum_over_ranks, sum_shared_entries
 from .._supports.conditions import Conditions
 from .._supports.records import WEAK
 from .._warning import point_text, warn
@@ -113,7 +113,7 @@ def reactions(
     if len(list(plate_components(V))) != 1:
         raise ValueError("reactions needs a space with exactly one scalar dolfinx_specht part.")
     conditions = Conditions(V, bcs)
-    if len(set(V.mesh.comm.allgather(len(conditions.bcs)))) > 1:
+    if not is_same_on_all_ranks(V.mesh.comm, str(len(conditions.bcs)).encode()):
         raise ValueError("Each condition gets a reaction, so list the same ones on every rank.")
     is_spread = any(WEAK in integral.metadata() for integral in F.integrals())
     layout = support_layout(conditions, is_spread=is_spread)

@@ -1,6 +1,6 @@
 """Continuous fields from those that jump between cells."""
 
-from collections.abc import Iterator
+import hashlib
 from typing import Any
 
 import numpy as np
@@ -11,14 +11,15 @@ from dolfinx import fem, mesh
 
 from .._elements.parts import plate_elements
 from .._fields.evaluation import sample_cells
-from .._fields.fitness import warn_of_third_derivatives
+from .._fields.fitness import inherit_pins, warn_of_third_derivatives
+from .._fields.numbering import split_between_regions
 from .._mesh.cells import all_cells, mesh_of
 from .._mesh.facets import shared_values
+from .._mesh.memory import placement
 from .._parallel import any_rank, errors_shared
-from .problem import PlateProblem
 
 _MOST_REGIONS = 100
-_OUTSIDE = 1e-20  # the weight of the other regions, which only keeps the matrix regular
+_MOST_PROJECTIONS = 2  # that a mesh keeps, each with its matrix and factors
 
 
 def recover(expr: Any, degree: int | None = None, *, regions: Any = None) -> fem.Function:
@@ -29,53 +30,54 @@ def recover(expr: Any, degree: int | None = None, *, regions: Any = None) -> fem
         degree: By default, one more than that of the curvatures that the element holds.
         regions: Cell tags, or a scalar that is constant on each region, such as the thickness. The
             result is then continuous only within each.
-    """
-    from petsc4py import PETSc
 
+    Returns:
+        A Function of the expression's shape; with ``regions``, on a DG space.
+
+    Example:
+        >>> M = specht.recover(specht.moments(w))
+        >>> M.ufl_shape
+        (2, 2)
+    """
     if not isinstance(expr, ufl.core.expr.Expr):
         raise TypeError(f"Expected a UFL expression, not {type(expr).__name__}.")
     if degree is None:
         degree = max([2, *(p.definition.complete_degree for p in plate_elements(expr))]) - 1
     if not isinstance(degree, int | np.integer) or degree < 1:
         raise ValueError(f"degree must be a positive integer, not {degree!r}.")
-    msh, shape = mesh_of(expr), expr.ufl_shape or None
+    msh = mesh_of(expr)
     warn_of_third_derivatives(expr)
-    Q = fem.functionspace(msh, ("Lagrange", int(degree)))
-    u, v = ufl.TrialFunction(Q), ufl.TestFunction(Q)
-    weight: Any = 1 if regions is None else fem.Function(fem.functionspace(msh, ("DG", 0)))
-    options = {"pc_type": "jacobi", "ksp_rtol": 1e4 * np.finfo(PETSc.RealType).eps}
-    problem = PlateProblem(
-        weight * ufl.inner(u, v) * ufl.dx,
-        ufl.ZeroBaseForm((v,)),
-        refine=False,
-        petsc_options=options,
-        petsc_options_prefix="specht_recover_",
-    )
-    result = fem.Function(fem.functionspace(msh, ("Lagrange", int(degree), shape)))
-    # One compiled load serves all components.
-    indices = list(np.ndindex(expr.ufl_shape))
-    choice = fem.Constant(msh, np.zeros(len(indices), dtype=result.dtype))
-    chosen = sum(choice[k] * expr[index] for k, index in enumerate(indices))
-    load = weight * ufl.inner(chosen, v) * ufl.dx
-
-    def project() -> fem.Function:
-        for k, row in enumerate(np.eye(len(indices))):
-            choice.value[:] = row
-            result.x.array[k :: len(indices)] = problem.solve(load).x.array
-        return result
-
-    if regions is None:
-        return project()
-    pieces = fem.Function(fem.functionspace(msh, ("DG", int(degree), shape)))
-    for cells in _cells_by_region(msh, regions):
-        weight.x.array[:] = _OUTSIDE
-        weight.x.array[weight.function_space.dofmap.list[cells]] = 1
-        pieces.interpolate(project(), cells)
-    return pieces
+    numbers, count = (None, 1) if regions is None else _region_of_each_cell(msh, regions)
+    result = _projection(msh, int(degree), numbers, count)(expr)
+    if regions is not None:
+        broken = fem.functionspace(msh, ("DG", int(degree), expr.ufl_shape or None))
+        result, continuous = fem.Function(broken, dtype=result.dtype), result
+        result.interpolate(continuous)
+    inherit_pins(result, expr)
+    return result
 
 
-def _cells_by_region(msh: mesh.Mesh, regions: Any) -> Iterator[np.ndarray]:
-    """The owned and ghost cells of each. Collective."""
+def _projection(msh: mesh.Mesh, degree: int, regions: np.ndarray | None, count: int) -> Any:
+    """One that the mesh has kept from an earlier call, or else a new one. Collective."""
+    from .._solvers.projection import Projection
+    from .._solvers.system import free_petsc_objects
+
+    kept = vars(msh.ufl_domain()).setdefault("_specht_projections", [])
+    key = placement(msh), degree, None if regions is None else hashlib.sha1(regions).digest()
+    for own_key, projection in kept:
+        if not any_rank(msh.comm, own_key != key):
+            return projection
+    Q = fem.functionspace(msh, ("Lagrange", degree))
+    if regions is not None:
+        Q = split_between_regions(Q, regions, count)
+    del kept[_MOST_PROJECTIONS - 1 :]
+    free_petsc_objects(msh.comm)
+    kept.insert(0, (key, Projection(Q)))
+    return kept[0][1]
+
+
+def _region_of_each_cell(msh: mesh.Mesh, regions: Any) -> tuple[np.ndarray, int]:
+    """A number from zero for each owned and ghost cell, and the number of regions. Collective."""
     with errors_shared(msh.comm):
         is_tags = isinstance(regions, mesh.MeshTags) and regions.dim == msh.topology.dim
         if not is_tags and getattr(regions, "ufl_shape", None) != ():
@@ -102,4 +104,4 @@ def _cells_by_region(msh: mesh.Mesh, regions: Any) -> Iterator[np.ndarray]:
         raise ValueError(
             f"regions has {len(distinct)} different values, so it varies within regions. Pass tags."
         )
-    return (np.flatnonzero(numbers == k).astype(np.int32) for k in range(len(distinct)))
+    return numbers, len(distinct)

@@ -1,5 +1,6 @@
 """Values at physical points."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,12 @@ import ufl
 from dolfinx import fem, mesh
 
 from .._mesh.cells import Cells, all_cells, batches, checked_indices, mesh_of
-from .._mesh.checks import check_mesh
+from .._mesh.checks import check_mesh, curved_cells
 from .._mesh.points import locate
 from .._parallel import errors_shared, sum_over_ranks
 from .evaluator import Evaluator
-from .fitness import warn_of_third_derivatives
+from .extremes import evaluator_of
+from .fitness import warn_of_moments_at_pins, warn_of_third_derivatives
 
 
 def evaluate(expr: Any, points: npt.ArrayLike) -> np.ndarray:
@@ -34,7 +36,8 @@ def evaluate(expr: Any, points: npt.ArrayLike) -> np.ndarray:
     msh = mesh_of(expr)
     hits = locate(msh, points)
     warn_of_third_derivatives(expr)
-    evaluator = Evaluator(expr)
+    warn_of_moments_at_pins(expr, msh, hits.x)
+    evaluator = evaluator_of(expr)
     with errors_shared(msh.comm):
         values = values_in_cells(evaluator, msh, hits.cells, hits.X)
     total = np.zeros((len(hits.x), *expr.ufl_shape), dtype=evaluator.dtype)
@@ -68,9 +71,7 @@ def eval_function(
     return out.reshape(-1) if len(points) == 1 else out
 
 
-def values_in_cells(
-    evaluator: Evaluator, msh: mesh.Mesh, cells: np.ndarray, X: np.ndarray
-) -> np.ndarray:
+def values_in_cells(evaluator: Any, msh: mesh.Mesh, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
     """The values at one reference point in each cell."""
     values = np.empty((len(cells), *evaluator.shape), dtype=evaluator.dtype)
     for batch in batches(len(cells)):
@@ -81,11 +82,32 @@ def values_in_cells(
 def sample_cells(expr: Any, msh: mesh.Mesh, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
     """Values indexed by cell, DOLFINx's reference point and component. Collective."""
     warn_of_third_derivatives(expr)
-    evaluator = Evaluator(expr)
-    values = np.empty((len(cells), len(X), *expr.ufl_shape), dtype=evaluator.dtype)
+    evaluator = evaluator_of(expr)
     with errors_shared(msh.comm):
+        return Samples(msh, cells, X).of(evaluator)
+
+
+class Samples:
+    """The same reference points of DOLFINx in each of some cells."""
+
+    def __init__(self, msh: mesh.Mesh, cells: np.ndarray, X: np.ndarray):
         check_mesh(msh)
-        for batch in batches(len(cells)):
-            part = Cells(msh, cells[batch])
-            values[batch] = evaluator(part, part.straightened(X[np.newaxis].astype(np.float64)))
-    return values
+        self._shape = len(cells), len(X)
+        # Straight cells share their tables, so they go apart from the curved ones.
+        is_curved = np.isin(cells, curved_cells(msh))
+        groups = np.flatnonzero(~is_curved), np.flatnonzero(is_curved)
+        self._rows = [group[batch] for group in groups for batch in batches(len(group))]
+        self._mesh, self._cells, self._X = msh, cells, X[np.newaxis].astype(np.float64)
+
+    def batches(self) -> Iterator[tuple[np.ndarray, Cells, np.ndarray]]:
+        """For each batch of cells: their places in the list, the cells, and the points in them."""
+        for rows in self._rows:
+            cells = Cells(self._mesh, self._cells[rows])
+            yield rows, cells, cells.straightened(self._X)
+
+    def of(self, evaluator: Any) -> np.ndarray:
+        """Values indexed by cell, point and component."""
+        values = np.empty((*self._shape, *evaluator.shape), dtype=evaluator.dtype)
+        for rows, cells, X in self.batches():
+            values[rows] = evaluator(cells, X)
+        return values

@@ -5,6 +5,7 @@ compilation each. Here FFCx only breaks the expression into scalar operations, a
 """
 
 from collections.abc import Callable
+from copy import copy
 from functools import cache, partial
 from typing import Any
 
@@ -86,6 +87,14 @@ class Evaluator:
             elif type(operation) not in OPERATORS:
                 raise ValueError(f"{type(operation).__name__} cannot be evaluated at a point.")
         self.dtype = np.dtype(np.complex128 if is_complex else np.float64)
+
+    def with_inputs(self, inputs: dict[Any, Any]) -> "Evaluator":
+        """One for the same expression, with other Functions and Constants of the same kinds."""
+        other = copy(self)
+        functions = {old: new for old, new in inputs.items() if isinstance(old, ufl.Coefficient)}
+        other._coefficients = {old.count(): Coefficient(new) for old, new in functions.items()}
+        other._constants = {old.count(): inputs[old] for old in inputs.keys() - functions.keys()}
+        return other
 
     def __call__(
         self, cells: Cells, X: np.ndarray, given: dict[Any, Any] | None = None

@@ -16,7 +16,8 @@ from .._elements.quadrature import Regularity, cell_rule
 from .._elements.spaces import PolynomialSpace, Space
 from .._elements.split_space import piece_shares
 from .._fields.dofs import cell_dofs
-from .._fields.hidden import hidden_function, space_on_cells
+from .._fields.hidden import hidden_function
+from .._fields.numbering import space_on_cells
 from .._mesh.cells import Cells, batches, geometry_element
 from .._mesh.memory import placement
 from .._parallel import any_rank, errors_shared

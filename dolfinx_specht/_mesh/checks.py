@@ -11,7 +11,7 @@ from dolfinx import mesh
 from .._elements.frame import QUADRILATERAL, TRIANGLE
 from .._elements.spaces import barycentric
 from .._versions import cell_name, dimensions, geometry_dofmaps
-from .cells import Cells, all_cells, batches
+from .cells import Cells, all_cells, batches, geometry_element
 from .facets import tagged
 from .memory import remembered
 from .subdomains import integrals_with_tags
@@ -58,6 +58,19 @@ def check_mesh(msh: mesh.Mesh, kinds: Collection[str] = ()) -> None:
     remembered(
         msh, ("cells", "box" in kinds), lambda: _check_cells(msh, kinds), is_collective=False
     )
+
+
+def curved_cells(msh: mesh.Mesh) -> np.ndarray:
+    """The owned and ghost cells that are curved."""
+
+    def find() -> np.ndarray:
+        indices = all_cells(msh)
+        parts = (indices[k][Cells(msh, indices[k]).curved] for k in batches(len(indices)))
+        return np.concatenate([indices[:0], *parts])
+
+    if geometry_element(msh).degree == 1:
+        return np.zeros(0, dtype=np.int32)
+    return remembered(msh, "curved", find, is_collective=False)
 
 
 def _check_cells(msh: mesh.Mesh, kinds: Collection[str]) -> None:

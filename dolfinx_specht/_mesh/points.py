@@ -15,7 +15,7 @@ from dolfinx import geometry, mesh
 from .._elements.frame import TRIANGLE
 from .._parallel import errors_shared, require_same_on_all_ranks, sum_over_ranks
 from .cells import Cells, geometry_element, num_owned_cells, precision
-from .checks import check_mesh
+from .checks import check_mesh, curved_cells
 from .memory import remembered
 
 _ARC_ERROR = 0.05  # of an arc's distance from its chord
@@ -153,7 +153,7 @@ def _candidates(msh: mesh.Mesh, x: np.ndarray, padding: float) -> tuple[np.ndarr
     """Pairs of a point and an owned cell whose bounding box holds it."""
     owned = np.arange(num_owned_cells(msh), dtype=np.int32)
     if geometry_element(msh).degree > 1:  # an arc reaches beyond its nodes
-        padding += _bulges(Cells(msh, owned)).max(initial=0) / 2
+        padding += _bulges(Cells(msh, curved_cells(msh))).max(initial=0) / 2
     return in_boxes(msh, owned, x, 2 * padding)
 
 

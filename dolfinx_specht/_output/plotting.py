@@ -12,9 +12,13 @@ import ufl
 from .._elements.frame import TRIANGLE
 from .._fields.evaluation import sample_cells
 from .._mesh.cells import Cells, all_cells, mesh_of, num_owned_cells
+from .._mesh.runs import cross
 from .._parallel import errors_shared
+from .structure import draw_structure, structure_of
 
 _PLOTTED_POINTS = 30_000  # roughly; more would not show
+_PEAK_AREA = 0.005  # a peak covers less than this share of the plate
+_PEAK_HEIGHT = 0.6  # and exceeds the rest by this share of the rest's range
 
 
 def plot(
@@ -26,9 +30,15 @@ def plot(
     show_mesh: bool = False,
     contours: Any = None,
     deformed: Any = None,
+    supports: Any = (),
+    beams: Any = (),
+    columns: Any = (),
     **options: Any,
 ) -> Any:
     """Draw a real scalar field with matplotlib, on rank 0. Collective.
+
+    The colours leave out a narrow peak, as of the moment over a pin. The colour bar then ends in an
+    arrow and states the extreme. ``vmin``, ``vmax`` and ``norm`` override that.
 
     Args:
         field: A Function or UFL, in one or two dimensions.
@@ -39,11 +49,17 @@ def plot(
         contours: The number of contour lines, roughly, or their levels.
         deformed: A deflection, to draw the field on that shape in perspective, with positive
             values downwards; True for the field itself. ``ax`` then needs ``projection="3d"``.
+        supports: Supports and joints to draw, as in ``bcs``.
+        beams: The measures of beams to draw, as for ``beam_form``.
+        columns: Further points or polygons to draw, such as those of springs.
         **options: For ``tripcolor``, such as ``cmap`` and ``vmax``; on a line, for ``plot``; on a
             deformed shape, for ``plot_trisurf``.
 
     Returns:
         The axes on rank 0, and None on the others.
+
+    Example:
+        >>> axes = specht.plot(specht.moments(w)[0, 0], "moment.png", supports=bcs, contours=6)
     """
     if getattr(field, "ufl_shape", None) != ():
         raise ValueError("plot draws a scalar Function or UFL. Pass one component, as in M[0, 0].")
@@ -57,6 +73,9 @@ def plot(
         raise ValueError("deformed must be True, or a scalar Function or UFL.")
     if (contours is not None) + is_deformed > (dim == 2) or (is_deformed and show_mesh):
         raise ValueError("contours and show_mesh are for a flat picture, and deformed for a plate.")
+    structure = structure_of(msh, supports, beams, columns) if dim == 2 else None
+    if (supports or beams or len(columns) > 0) and (dim != 2 or is_deformed):
+        raise ValueError("supports, beams and columns are for a flat picture of a plate.")
     divisions = (_PLOTTED_POINTS / msh.topology.index_map(dim).size_global) ** (1 / dim)
     X, pieces = _lattice(cell, int(np.clip(divisions, 1, 12)))
     owned = all_cells(msh)[: num_owned_cells(msh)]
@@ -84,6 +103,8 @@ def plot(
                 _draw_deformed(ax, grid, values.ravel(), heights.ravel(), options)
             else:
                 _draw(ax, grid, values.ravel(), edges, contours, options)
+                if structure is not None and not structure.is_empty:
+                    draw_structure(ax, structure)
         if title is not None:
             ax.set_title(title)
         if path is not None:
@@ -118,12 +139,16 @@ def _draw(
     ax: Any, grid: tuple, values: np.ndarray, edges: Any, contours: Any, options: Any
 ) -> None:
     from matplotlib.collections import LineCollection
+    from matplotlib.ticker import MaxNLocator
 
-    colours = ax.tripcolor(*grid, values, **({"shading": "gouraud"} | options))
-    bar = ax.figure.colorbar(colours, ax=ax)
+    limits = _limits_without_peaks(grid, values, options)
+    colours = ax.tripcolor(*grid, values, **({"shading": "gouraud"} | limits | options))
+    bar = _colour_bar(ax, colours, values, limits)
     ax.add_collection(LineCollection(edges, colors="black", linewidths=0.2))
     if contours is not None and contours is not False:
         levels = 10 if contours is True else contours
+        if limits and np.ndim(levels) == 0:
+            levels = MaxNLocator(levels + 1).tick_values(bar.vmin, bar.vmax)
         style = {"colors": "black", "linewidths": 0.6, "linestyles": "solid"}
         bar.add_lines(lines := ax.tricontour(*grid, values, levels=levels, **style))
         bar.set_ticks(lines.levels[(lines.levels >= bar.vmin) & (lines.levels <= bar.vmax)])
@@ -140,9 +165,39 @@ def _draw_deformed(
     style = {"cmap": "viridis", "linewidth": 0, "antialiased": False} | options
     surface = ax.plot_trisurf(x, y, heights, triangles=triangles, **style)
     surface.set_array(means := values[triangles].mean(axis=1))
+    limits = _limits_without_peaks(grid, values, options)
     if "norm" not in options:
-        surface.set_clim(options.get("vmin", means.min()), options.get("vmax", means.max()))
-    ax.figure.colorbar(surface, ax=ax, shrink=0.6, pad=0.12)
+        chosen = {"vmin": means.min(), "vmax": means.max()} | limits | options
+        surface.set_clim(chosen["vmin"], chosen["vmax"])
+    _colour_bar(ax, surface, values, limits, shrink=0.6, pad=0.12)
     ax.set_box_aspect((np.ptp(x), np.ptp(y), max(np.ptp(x), np.ptp(y)) / 4))
     ax.zaxis.set_inverted(True)
     ax.locator_params(nbins=4)
+
+
+def _limits_without_peaks(grid: tuple, values: np.ndarray, options: Any) -> dict[str, float]:
+    """The ``vmin`` or ``vmax`` that cuts off a peak, on each side where there is one."""
+    if options.get("norm") is not None or "clim" in options or not np.isfinite(values).all():
+        return {}
+    x, y, triangles = grid
+    sides = (x + 1j * y)[triangles[:, 1:]] - (x + 1j * y)[triangles[:, :1]]
+    means = values[triangles].mean(axis=1)
+    order = np.argsort(means)
+    areas = np.cumsum(np.abs(cross(*sides.T))[order])
+    low, high = np.interp([_PEAK_AREA, 1 - _PEAK_AREA], areas / areas[-1], means[order])
+    if not high - low > 1e-4 * np.ptp(values):  # the peak is then all there is to see
+        return {}
+    heights = {"vmin": low - values.min(), "vmax": values.max() - high}
+    limits = {"vmin": low, "vmax": high}
+    is_peak = {name: height > _PEAK_HEIGHT * (high - low) for name, height in heights.items()}
+    return {name: limit for name, limit in limits.items() if is_peak[name] and name not in options}
+
+
+def _colour_bar(
+    ax: Any, colours: Any, values: np.ndarray, limits: dict[str, float], **style: Any
+) -> Any:
+    """One that says which peaks it leaves out."""
+    extremes = {"vmin": f"least {values.min():.3g}", "vmax": f"greatest {values.max():.3g}"}
+    ends = {(): "neither", ("vmin",): "min", ("vmax",): "max"}.get(tuple(limits), "both")
+    label = ", ".join(extremes[name] for name in limits)
+    return ax.figure.colorbar(colours, ax=ax, extend=ends, label=label, **style)

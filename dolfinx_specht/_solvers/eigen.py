@@ -237,6 +237,7 @@ class Pencil:
         eps.getST().setKSP(ksp)
         start = self._K.createVecRight()
         start.array[:] = self._random(len(known))
+        log_progress(eps, count)
         eps.setInitialSpace([start])
         if known:
             eps.setDeflationSpace(known)
@@ -333,3 +334,12 @@ def _unreliable() -> RuntimeError:
         "The modes that were found do not satisfy the form: the stiffness is singular or too "
         "ill-conditioned. Hold every part of the plate, or enlarge the smallest cells."
     )
+
+
+def log_progress(eps: SLEPc.EPS, count: int) -> None:
+    """Let an eigensolver log how many of the wanted modes it has found."""
+
+    def monitor(_: SLEPc.EPS, iteration: int, found: int, *values_and_errors: Any) -> None:
+        logger.info("Found %d of %d modes in %d iterations", min(found, count), count, iteration)
+
+    eps.setMonitor(monitor)

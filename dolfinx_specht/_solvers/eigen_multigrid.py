@@ -10,7 +10,7 @@ import numpy as np
 from slepc4py import SLEPc
 
 from .._parallel import any_rank
-from .eigen import PREFIX, Pencil, are_accurate, not_positive_definite
+from .eigen import PREFIX, Pencil, are_accurate, log_progress, not_positive_definite
 from .linear import SOLVERS, multigrid_pays
 from .matrix_free import preconditioned
 from .multigrid.cycle import read_options, require_multigrid, set_levels
@@ -111,6 +111,7 @@ class MultigridPencil(Pencil):
         eps.getST().setPreconditionerMat(self._K)
         eps.getST().setKSP(preconditioned(self._ksp, "preonly"))
         # It would make up rough ones, whose corrections are too nearly parallel on a fine mesh.
+        log_progress(eps, self.count)
         eps.setInitialSpace(
             [self._smooth(seed) for seed in range(-(-self.count // _BLOCK) * _BLOCK)]
         )

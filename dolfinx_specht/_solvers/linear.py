@@ -12,7 +12,7 @@ from dolfinx import fem, mesh
 from .._elements.frame import TRIANGLE
 from .._fields.interpolation import plate_definition
 from .._mesh.cells import Cells, all_cells
-from .._parallel import mean_over_ranks
+from .._parallel import any_rank, mean_over_ranks
 from .matrix_free import preconditioned
 from .multigrid.cycle import has_multigrid, read_options, require_multigrid, set_levels
 from .multigrid.level_solvers import entity_blocks
@@ -101,6 +101,10 @@ class LinearSolver:
 
     def solve(self, b: PETSc.Vec, x: PETSc.Vec, rtol: float | None = None) -> None:
         """Solve, by default to the KSP's own tolerance, or raise RuntimeError."""
+        x.array[:] = self.solve_all(b.array_r[:, np.newaxis], rtol)[:, 0]
+
+    def solve_all(self, loads: np.ndarray, rtol: float | None = None) -> np.ndarray:
+        """Likewise for the columns of an array, whose rows are the owned DOFs."""
         own, A, V = self.ksp.rtol, self._system.A, self._system.V
         if self.method == "direct" and orders_blocks(A) and has_multigrid(V):
             if self._blocks is None:
@@ -109,7 +113,7 @@ class LinearSolver:
         try:
             self.ksp.rtol = rtol or own
             with self._options():
-                self.ksp.solve(b, x)
+                solutions = solved_together(self.ksp, loads)
             reason = _REASONS[self.ksp.getConvergedReason()]
         except PETSc.Error:
             if self.ksp.getConvergedReason() >= 0:
@@ -117,12 +121,14 @@ class LinearSolver:
             reason = _REASONS[self.ksp.getConvergedReason()]
         finally:
             self.ksp.rtol = own
-        if reason.startswith("CONVERGED") and np.isfinite(x.norm()):
-            return
+        if reason.startswith("CONVERGED") and not any_rank(
+            self._system.comm, ~np.isfinite(solutions)
+        ):
+            return solutions
         if self.method == "multigrid" and self._may_fall_back:
             logger.warning("Multigrid stopped with %s; using the direct solver instead.", reason)
             self._fall_back()
-            return self.solve(b, x, rtol)
+            return self.solve_all(loads, rtol)
         self._has_failed = True
         if self.method == "direct":
             raise RuntimeError(
@@ -199,6 +205,34 @@ class LinearSolver:
         if self.method == "multigrid":
             defaults |= {"pc_type": "mg", "ksp_max_it": 500}
         return options_in_force(self._prefix, defaults, self._given)
+
+
+def solved_together(ksp: PETSc.KSP, loads: np.ndarray) -> np.ndarray:
+    """The solutions for the columns of an array, up to the first that fails. Collective."""
+    matrix = ksp.getOperators()[0]
+    solutions = np.zeros(loads.shape, dtype=PETSc.ScalarType, order="F")
+    has_factors = ksp.getType() == "preonly" and ksp.getPC().getType() in ("lu", "cholesky")
+    if has_factors and loads.shape[1] > 1:  # one pass over the factors then serves all
+        sizes = matrix.getSizes()[0], (PETSc.DECIDE, loads.shape[1])
+        B, X = (PETSc.Mat().createDense(sizes, comm=matrix.comm) for _ in range(2))
+        for block in (B, X):
+            block.setUp()
+            block.assemble()
+        B.getDenseArray()[:] = loads
+        ksp.matSolve(B, X)
+        solutions[:] = X.getDenseArray()
+        work = B, X
+    else:
+        x, b = work = matrix.createVecs()
+        for load, solution in zip(loads.T, solutions.T, strict=True):
+            b.array[:], x.array[:] = load, 0
+            ksp.solve(b, x)
+            solution[:] = x.array_r
+            if ksp.getConvergedReason() < 0:
+                break
+    for held in work:
+        held.destroy()
+    return solutions
 
 
 def multigrid_pays(V: fem.FunctionSpace, solves: int = 1) -> bool:

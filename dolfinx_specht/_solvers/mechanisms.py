@@ -8,11 +8,13 @@ import numpy as np
 from dolfinx import fem, mesh
 
 from .._elements.composite import has_plate
+from .._elimination.sparse import Sparse
 from .._fields.dofs import cell_dofs, dof_vector
 from .._fields.interpolation import plate_definition
 from .._mechanics.rigid import all_rigid_motions, plate_components
 from .._mesh.cells import Cells, bounding_box, precision
 from .._mesh.pieces import pieces
+from .._parallel import sum_over_ranks
 from .system import RIGID, System
 
 _EPSILON = np.finfo(PETSc.RealType).eps
@@ -61,26 +63,89 @@ def _allowed_motions(system: System) -> np.ndarray:
     is_fixed = system.constraints.is_fixed[:count]
     for rows in (is_fixed & _is_vertex_value(V, count), is_fixed):  # the quicker test first
         fixed = all_rigid_motions(V, only=rows)
-        grams = np.zeros((total, fixed.shape[1], fixed.shape[1]))
-        np.add.at(grams, labels[rows], fixed[:, :, np.newaxis] * fixed[:, np.newaxis])
-        squares = np.linalg.eigvalsh(system.comm.allreduce(grams))
-        loose = system.comm.bcast(np.flatnonzero(~(squares[:, 0] > 1e-6 * squares[:, -1])))
-        if len(loose) == 0:
+        squares = np.linalg.eigvalsh(_products(system.comm, fixed, fixed, labels[rows], total))
+        is_loose = system.comm.bcast(~(squares[:, 0] > 1e-6 * squares[:, -1]))
+        if not is_loose.any():
             return np.zeros((count, 0))
-    whole = all_rigid_motions(V)
-    parts = [_on_piece(V.mesh, whole * (labels == k)[:, np.newaxis], of_cells == k) for k in loose]
-    motions, extent = np.hstack([part for part, _ in parts]), min(size for _, size in parts)
-    units = np.where(whole[:, :: V.mesh.topology.dim + 1].any(axis=1, keepdims=True), 1, extent)
 
-    # All pieces together, since joints let them move each other.
-    comm, constraints = system.comm, system.constraints
-    misfits = units * (motions - constraints.expand(motions))
-    springs = constraints.spring_forces(motions)
-    springs = springs[springs.any(axis=1)] / np.abs(springs).max(initial=1e-300)
-    misfits = np.vstack([misfits[~system.is_free], springs])
-    squares, combinations = np.linalg.eigh(comm.allreduce(misfits.conj().T @ misfits))
+    # No term of a form joins two pieces, so one column holds a motion of each.
+    whole = all_rigid_motions(V)
+    motions, sizes = _about_own_centres(V.mesh, whole, labels)
+    if total > 1:
+        is_loose &= ~_is_held_by_form(system, motions, labels, total)
+    if not is_loose.any():
+        return np.zeros((count, 0))
+    motions *= is_loose[labels, np.newaxis]
+    numbers = (np.cumsum(is_loose) - 1).clip(min=0)[labels]
+    extent = sizes[is_loose].min()
+    units = np.where(whole[:, :: V.mesh.topology.dim + 1].any(axis=1), 1, extent)
+
+    misfits = _misfit_products(system, motions, numbers, units, int(is_loose.sum()))
+    squares, combinations = np.linalg.eigh(misfits)
     allowed = min(precision(V.mesh) / extent, 1e-3) ** 2 * squares[-1]
-    return motions @ comm.bcast(combinations[:, squares <= allowed])
+    combinations = system.comm.bcast(combinations[:, squares <= allowed])
+    by_piece = combinations.reshape(is_loose.sum(), motions.shape[1], combinations.shape[1])
+    return sum(motions[:, [k]] * by_piece[numbers, k] for k in range(motions.shape[1]))
+
+
+def _products(
+    comm: MPI.Comm, left: np.ndarray, right: np.ndarray, labels: np.ndarray, total: int
+) -> np.ndarray:
+    """For each piece, the products of two sets of columns over its rows. Collective."""
+    products = np.zeros((total, left.shape[1], right.shape[1]), dtype=np.result_type(left, right))
+    np.add.at(products, labels, left[:, :, np.newaxis] * right[:, np.newaxis])
+    return sum_over_ranks(comm, products)
+
+
+def _is_held_by_form(
+    system: System, motions: np.ndarray, labels: np.ndarray, total: int
+) -> np.ndarray:
+    """For each piece, whether all its motions cost energy, as on a foundation. Collective."""
+    comm, scaled = system.comm, system.scale()[:, np.newaxis] * motions
+    forces = np.column_stack([system.action(motion) for motion in motions.T])
+    norms = np.sqrt(np.einsum("pii->pi", _products(comm, scaled, scaled, labels, total)))
+    energies = _products(comm, motions, forces, labels, total)
+    energies /= np.maximum(norms[:, :, np.newaxis] * norms[:, np.newaxis], np.finfo(float).tiny)
+    return comm.bcast(np.linalg.svd(energies, compute_uv=False)[:, -1] > 100 * _EPSILON)
+
+
+def _misfit_products(
+    system: System, motions: np.ndarray, numbers: np.ndarray, units: np.ndarray, total: int
+) -> np.ndarray:
+    """The Gram matrix of how far all motions of all pieces violate the constraints. Collective.
+
+    Args:
+        system: Its constraints.
+        motions: By owned DOF, those of its piece.
+        numbers: The number of that piece.
+        units: What makes each DOF comparable with a deflection.
+        total: The number of pieces.
+    """
+    constraints, width = system.constraints, motions.shape[1]
+    shared = constraints.shared
+    is_alone = ~system.is_free
+    is_alone[shared.local] = False
+    fixed = units[is_alone, np.newaxis] * motions[is_alone]
+    gram = np.zeros((total, width, total, width))
+    gram[np.arange(total), :, np.arange(total)] = _products(
+        system.comm, fixed, fixed, numbers[is_alone], total
+    )
+    gram = gram.reshape(total * width, -1)
+
+    # Joints let the pieces move each other.
+    rows = np.arange(len(shared))[:, np.newaxis]
+    columns = width * shared.gather(numbers).astype(int)[:, np.newaxis] + np.arange(width)
+    on_shared = Sparse(rows, columns, shared.gather(motions), (len(shared), total * width))
+    allowed, springs = constraints.P @ on_shared, constraints.springs @ on_shared
+    misfits = Sparse.joined(
+        [on_shared.entries, (allowed.rows, allowed.columns, -allowed.values)], on_shared.shape
+    )
+    misfits.values *= shared.gather(units)[misfits.rows]
+    springs.values = springs.values.real / np.abs(springs.values).max(initial=1e-300)
+    for matrix in (misfits, springs):
+        products = matrix.transposed() @ matrix
+        gram[products.rows, products.columns] += products.values
+    return gram
 
 
 def _is_vertex_value(V: fem.FunctionSpace, count: int) -> np.ndarray:
@@ -91,14 +156,20 @@ def _is_vertex_value(V: fem.FunctionSpace, count: int) -> np.ndarray:
     return marks[:count]
 
 
-def _on_piece(
-    msh: mesh.Mesh, motions: np.ndarray, has_cell: np.ndarray
-) -> tuple[np.ndarray, float]:
-    """Motions about a piece's own centre, with deflections of order one on it; and its size."""
-    x = Cells(msh, np.flatnonzero(has_cell)).vertices.reshape(-1, dim := msh.topology.dim)
-    box = np.array([x.min(axis=0, initial=np.inf), -x.max(axis=0, initial=-np.inf)])
-    msh.comm.Allreduce(MPI.IN_PLACE, box, op=MPI.MIN)
-    centre, extent, whole = (box[0] - box[1]) / 2, -box.sum(axis=0).min(), bounding_box(msh)
-    change = np.diag(np.r_[1, np.ptp(whole, axis=0) / extent])
-    change[0, 1:] = (whole.mean(axis=0) - centre) / extent
-    return motions @ np.kron(np.eye(motions.shape[1] // (dim + 1)), change), extent
+def _about_own_centres(
+    msh: mesh.Mesh, motions: np.ndarray, labels: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Motions about each piece's centre, with deflections of order one; and the pieces' sizes."""
+    (total, of_cells), dim = pieces(msh), msh.topology.dim
+    x = Cells(msh, np.arange(len(of_cells))).vertices
+    boxes = np.full((total, 2, dim), np.inf)
+    np.minimum.at(boxes, of_cells, np.stack([x.min(axis=1), -x.max(axis=1)], axis=1))
+    msh.comm.Allreduce(MPI.IN_PLACE, boxes, op=MPI.MIN)
+    centres, sizes = (boxes[:, 0] - boxes[:, 1]) / 2, -boxes.sum(axis=1).min(axis=1)
+
+    whole = bounding_box(msh)
+    moved = motions.reshape(len(motions), motions.shape[1] // (dim + 1), dim + 1).copy()
+    shifts = (whole.mean(axis=0) - centres)[labels, np.newaxis]
+    tilts = moved[:, :, 1:] * np.ptp(whole, axis=0) + moved[:, :, :1] * shifts
+    moved[:, :, 1:] = tilts / sizes[labels, np.newaxis, np.newaxis]
+    return moved.reshape(motions.shape), sizes

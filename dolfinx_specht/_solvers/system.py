@@ -1,5 +1,7 @@
 """A bilinear form with its supports and its matrix."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -110,10 +112,7 @@ class System:
         """Bring the constraints up to date with the conditions, the mesh and the coefficients."""
         self.guard.check(conditions.tied_edges(are_hinged=True))
         conditions.warn_if_outdated()
-        inputs = [fem.pack_constants(self.form)]
-        inputs += [f.x.array for f in self.ufl_form.coefficients() if _is_input(f, self._unknown)]
-        is_same = bool(self._inputs) and all(map(np.array_equal, inputs, self._inputs))
-        is_same = self.comm.allreduce(is_same, op=MPI.LAND)
+        is_same = not any_rank(self.comm, self.has_changed_here())
 
         is_in_place = self.constraints is not None and self._constrained_at == self.guard.moves
         if is_in_place and conditions.differ_only_in_data(self.constraints.conditions):
@@ -128,7 +127,30 @@ class System:
             review(self.ufl_form, conditions)
             self.constraints = ConstraintSet(conditions, self.ufl_form, self._unknown)
             self._constrained_at = self.guard.moves
-        self._inputs, self._assembled_for = [array.copy() for array in inputs], None
+        self._inputs, self._assembled_for = [array.copy() for array in self._live_inputs()], None
+
+    def has_changed_here(self) -> bool:
+        """Whether this rank's coefficients or mesh differ from those of the constraints."""
+        return not self._inputs or not all(map(np.array_equal, self._live_inputs(), self._inputs))
+
+    @contextmanager
+    def as_when_constrained(self) -> Iterator[None]:
+        """For a while, give the coefficients and the mesh the values that they had then."""
+        pairs = zip(self._live_inputs(), self._inputs, strict=True)
+        changed = [(live, live.copy(), old) for live, old in pairs if not np.array_equal(live, old)]
+        try:
+            for live, _, old in changed:
+                live[...] = old
+            yield
+        finally:
+            for live, new, _ in changed:
+                live[...] = new
+
+    def _live_inputs(self) -> list[np.ndarray]:
+        form = self.ufl_form
+        inputs = [constant.value for constant in form.constants()]
+        inputs += [f.x.array for f in form.coefficients() if _is_input(f, self._unknown)]
+        return inputs + [domain.ufl_cargo().geometry.x for domain in form.ufl_domains()]
 
     def refresh(self) -> bool:
         """Assemble the matrix unless it is that of the present constraints, and tell which."""

@@ -10,7 +10,8 @@ import numpy as np
 from dolfinx import fem
 
 from .._fields.dofs import dof_vector
-from .._parallel import errors_shared
+from .._mechanics.rigid import plate_components
+from .._parallel import errors_shared, is_same_on_all_ranks
 from .._versions import condition_space
 from .lines import HeldLine
 from .records import Hold, Joint, record_of
@@ -45,7 +46,7 @@ class Conditions:
         self.exact = self.by_hand + [self.bc_of(hold) for hold in self.holds if _is_exact(hold)]
 
         self._signature = [_signature(record) for record in records if record is not None]
-        if any(other != self._signature for other in comm.allgather(self._signature)):
+        if not is_same_on_all_ranks(comm, repr(self._signature).encode()):
             raise ValueError(
                 "The ranks list different supports or joints. Pass the same ones on every rank, in "
                 "the same order, also where a rank has no cell at them."
@@ -60,6 +61,13 @@ class Conditions:
     def may_lift_off(self) -> bool:
         """Whether any support takes only compression."""
         return any(hold.lifts_off for hold in self.holds)
+
+    @property
+    def pins(self) -> np.ndarray:
+        """The points at which the deflection of a plate in the plane is pinned."""
+        is_one_plate = self.V.mesh.topology.dim == 2 and len(list(plate_components(self.V))) == 1
+        points = [hold.points for hold in self.holds if hold.points is not None and is_one_plate]
+        return np.concatenate([np.zeros((0, 2)), *points])
 
     def tied_edges(self, *, are_hinged: bool) -> np.ndarray:
         """The global indices of the edges in hinges, or else of those in periodic joints."""

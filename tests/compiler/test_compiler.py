@@ -45,13 +45,12 @@ def vertex_terms(u, v, g, n, x):
 
 def apply_matrix(form, u, v):
     A = fem.assemble_matrix(form)
-    product = fem.Function(v.function_space, dtype=v.dtype).x
     A.scatter_reverse()
     column = la.vector(A.index_map(1), A.block_size[1], dtype=u.dtype)
     column.array[: len(owned(u))] = owned(u)
     column.scatter_forward()
-    A.mult(column, product)
-    return COMM.allreduce(np.vdot(owned(v), product.array[: len(owned(v))]))
+    product = A.to_scipy() @ column.array  # in 0.10, A.mult is wrong for blocked matrices
+    return COMM.allreduce(np.vdot(owned(v), product))
 
 
 def check_all_ranks(terms, u, v, expected, tolerance=1e-10):

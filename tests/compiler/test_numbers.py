@@ -46,6 +46,7 @@ def test_rules_that_differ_in_late_digits_get_their_own_kernels(msh):
     assert totals[1] - totals[0] == pytest.approx(2e-10, rel=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:The mesh is too coarse")
 def test_mesh_is_checked_and_traced_again_when_one_rank_moves_it():
     V, u, v = plate(msh := uneven_square(4))
     a = specht.bending_form(u, v)

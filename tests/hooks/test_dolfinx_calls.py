@@ -41,9 +41,8 @@ def test_table_names_every_public_call_and_real_tests():
     public = {*fem.__all__, *petsc.__all__, *io.__all__} - set(UNRELATED.split())
     assert public - set(re.findall(r"`(?:\w+\.)?(\w+)`", TABLE)) == set()
     sources = "".join(path.read_text() for path in TESTS.rglob("test_*.py"))
-    rows = [
-        row for row in TABLE.split("## Add-ons")[0].splitlines() if re.match(r"\| (?!Call)", row)
-    ]
+    calls = TABLE.split("## DOLFINx's calls")[1].split("## Add-ons")[0]
+    rows = [row for row in calls.splitlines() if re.match(r"\| (?!Call)", row)]
     for row in rows:
         names = re.findall(r"`(test_\w+)`", row)
         assert names, row

@@ -79,6 +79,11 @@ class ShiftedFactor(_Context):
         self._inner = PETSc.PC().create(pc.comm)
         self._inner.setOperators(shifted)
         self._inner.setOptionsPrefix(prefix := f"{pc.getOptionsPrefix()}shifted_")
-        with options_in_force(prefix, direct_options(shifted.size[0], is_symmetric=False), {}):
+        options = direct_options(shifted.size[0], is_symmetric=False)
+        if pc.comm.size > 1:  # so small a problem is soonest solved on one rank
+            options = {f"telescope_{name}": value for name, value in options.items()}
+            options |= {"pc_type": "telescope", "pc_telescope_reduction_factor": pc.comm.size}
+        with options_in_force(prefix, options, {}):
             self._inner.setFromOptions()
             self._inner.setUp()
+            self._inner.apply(*shifted.createVecs())  # only this sets up the one rank's solver
