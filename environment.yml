@@ -6,6 +6,8 @@ channels:
 dependencies:
   - python=3.12
   - fenics-dolfinx=0.11
+  # With BLIS, which conda might pick, MUMPS and NumPy are several times slower on small blocks.
+  - libblas=*=*openblas
   - mpich
   - petsc=*=real*
   - slepc4py
