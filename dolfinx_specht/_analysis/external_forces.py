@@ -13,12 +13,12 @@ from dolfinx import fem, mesh
 from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives
 
 from .._compiler.numbers import compiled
+from .._elements.parts import plate_elements
 from .._fields.dofs import scalar_type
 from .._fields.evaluation import values_in_cells
-from .._fields.evaluator import Evaluator
+from .._fields.extremes import Evaluators
 from .._mechanics.rigid import component_values, plate_components
 from .._mesh import clipping
-from .._mesh.cells import Cells
 from .._mesh.facets import tagged
 from .._mesh.polygons import Region
 from .._mesh.subdomains import integrals_with_tags
@@ -46,13 +46,18 @@ def external_forces(F: ufl.Form, conditions: Conditions, region: Region) -> np.n
     choice, integrals = F._cache[_LOADS]
     for integral in integrals:
         if "density" in integral.metadata():
-            part = _of_placed_load(msh, integral, choice, region)
+            part = _of_placed_load(msh, integral, choice, region, evaluators_of(F))
         elif integral.integral_type() == "cell":
-            part = _of_cells(msh, integral, choice, region)
+            part = _of_cells(msh, integral, choice, region, evaluators_of(F))
         else:
             part = _of_edges_or_vertices(msh, integral, choice, region)
         total = total - msh.comm.allreduce(part)
     return total
+
+
+def evaluators_of(F: ufl.Form) -> Evaluators:
+    """Those that serve all sections of one residual."""
+    return F._cache.setdefault("specht_evaluators", Evaluators())
 
 
 def _external_terms(F: ufl.Form, v: ufl.Argument) -> tuple[fem.Constant, list[ufl.Integral]]:
@@ -86,25 +91,38 @@ def _work(z: np.ndarray, forces: np.ndarray) -> np.ndarray:
 
 
 def _of_cells(
-    msh: mesh.Mesh, integral: ufl.Integral, choice: fem.Constant, region: Region
+    msh: mesh.Mesh,
+    integral: ufl.Integral,
+    choice: fem.Constant,
+    region: Region,
+    evaluators: Evaluators,
 ) -> np.ndarray:
     density, ids = integral.integrand(), integral.subdomain_id()
     if any(f.ufl_element().is_quadrature for f in ufl.algorithms.extract_coefficients(density)):
         raise ValueError("Section forces need loads that have values everywhere. Use a DG space.")
-    evaluator, degree = Evaluator(density), min(estimate_total_polynomial_degree(density), 8)
+    evaluator, degree = evaluators(density), min(estimate_total_polynomial_degree(density), 8)
     total = np.zeros(3, dtype=evaluator.dtype)
+    is_smooth = not plate_elements(density)
     with errors_shared(msh.comm):
-        for cells, z, weights in clipping.polygon_rule(msh, region.corners, degree):
+        for cells, z, weights in clipping.polygon_rule(
+            msh, region.corners, degree, is_smooth=is_smooth
+        ):
             if not isinstance(ids, str):
-                weights = weights * np.isin(cells, tagged(ids, integral.subdomain_data()))
-            X = Cells(msh, cells).pull_back(np.c_[z.real, z.imag])
+                weights = (
+                    weights * np.isin(cells, tagged(ids, integral.subdomain_data()))[:, np.newaxis]
+                )
+            X = clipping.pulled_back(msh, cells, z)
             for k in _motions(choice):
-                total[k] += weights @ values_in_cells(evaluator, msh, cells, X)
+                total[k] += np.sum(weights * values_in_cells(evaluator, msh, cells, X))
     return total
 
 
 def _of_placed_load(
-    msh: mesh.Mesh, integral: ufl.Integral, choice: fem.Constant, region: Region
+    msh: mesh.Mesh,
+    integral: ufl.Integral,
+    choice: fem.Constant,
+    region: Region,
+    evaluators: Evaluators,
 ) -> np.ndarray:
     """A point, line or patch load, from the forces that it was made of."""
     functions = ufl.algorithms.extract_coefficients(integral)
@@ -114,13 +132,13 @@ def _of_placed_load(
     density = ufl.replace(
         integral.integrand(), {function: abs(ufl.JacobianDeterminant(msh)) * unit}
     )
-    evaluator, parts, total = Evaluator(density), function._forces(region), np.zeros(3, unit.dtype)
+    evaluator, parts, total = evaluators(density), function._forces(region), np.zeros(3, unit.dtype)
     with errors_shared(msh.comm):
         for cells, X, forces in parts:
             for index in np.ndindex(function.ufl_shape):
                 unit.value[...], unit.value[index] = 0, 1
                 values = [values_in_cells(evaluator, msh, cells, X) for _ in _motions(choice)]
-                total = total + values @ forces[:, *index]
+                total = total + np.tensordot(values, forces[:, :, *index], 2)
     return total
 
 

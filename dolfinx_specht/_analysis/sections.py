@@ -10,7 +10,6 @@ import ufl
 from dolfinx import fem, mesh
 
 from .._fields.evaluation import evaluate, values_in_cells
-from .._fields.evaluator import Evaluator
 from .._mesh import clipping
 from .._mesh.cells import bounding_box, mesh_of, precision
 from .._mesh.points import locate, plane_points
@@ -20,7 +19,7 @@ from .._parallel import errors_shared
 from .._supports.conditions import Conditions
 from .._supports.lines import HeldOutline
 from .._supports.records import Joint, record_of
-from .external_forces import external_forces, work_of_wall
+from .external_forces import evaluators_of, external_forces, work_of_wall
 from .reactions import remembered_reactions, residual_space
 from .recovery import recover
 
@@ -88,7 +87,7 @@ def section_forces(
     n, weights = t @ [[0, -1], [1, 0]], weights[hits.points] * hits.shares
 
     def across(expr: Any) -> np.ndarray:
-        evaluator = Evaluator(expr)
+        evaluator = evaluators_of(F)(expr)
         with errors_shared(msh.comm):
             values = values_in_cells(evaluator, msh, hits.cells, hits.X)
         return np.einsum("p...i,pi,p->p...", values, n, weights)
@@ -220,11 +219,13 @@ def _edge_forces(M: Any, outline: HeldOutline, region: Region) -> np.ndarray:
         share = (1 + np.sign(depth) * (np.abs(depth) > region.tolerance)) / 2
         found.append(np.array([k, s, (before - after)[k] / 2 * share])[:, share > 0])
     k, s, leaves = np.hstack(found)
+    if len(k) == 0:
+        return np.zeros(3)
     h = h[k.astype(int)]
     bend = (outline.curvature * outline.is_arc)[h] * np.abs(outline.chords[h]) ** 2
     z = outline.z[h] + s * outline.chords[h] - bend * s * (1 - s) / 2
     t = (1 - s) * outline.tangent[h] - s * outline.tangent[h ^ 1]
     x, t = np.c_[z.real, z.imag], np.c_[t.real, t.imag] / np.abs(t[:, np.newaxis])
-    values = evaluate(recover(M) if len(x) > 0 else M, x)
+    values = evaluate(recover(M), x)
     forces = np.einsum("p,pij,pi,pj->p", leaves, values, t @ [[0, -1], [1, 0]], t)
     return forces @ np.c_[np.ones(len(x)), x]

@@ -68,7 +68,7 @@ def _at_ends(component: Component, pairs: np.ndarray) -> list[_Jump]:
             if weights.any(axis=1).all():
                 weights = np.hstack([weights, -weights]) * half_lengths ** (order - 1)
                 derivatives = legendre.legder(np.eye(_HIGHEST_DEGREE + 1), order - 1)
-                jumps.append(_Jump(dofs, weights, legendre.legval(position, derivatives)))
+                jumps.append(_Jump(dofs, weights, np.array(legendre.legval(position, derivatives))))
     return jumps
 
 

@@ -39,8 +39,9 @@ class Shares:
         self._rows: list[list[Rows]] = [[] for _ in range(self._count)]
         conditions = constraints.conditions
         places = {record_of(bc): k for k, bc in enumerate(conditions.bcs)}
-        for block in (block for block in constraints.rows if block.source is not None):
-            self._rows[places[conditions.holds[block.source]]].append(block)
+        for block in constraints.rows:
+            if block.source is not None:
+                self._rows[places[conditions.holds[block.source]]].append(block)
 
         held = self._held()
         parts = [held, self._beside(held)] if is_spread or constraints.has_arcs else [held]

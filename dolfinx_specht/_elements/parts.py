@@ -32,16 +32,29 @@ def cell_kinds(elements: Iterable[Any]) -> set[str]:
 
 def picked_elements(expr: Any) -> set[Any]:
     """Those of its functions; of a mixed function, only those of the components that it picks."""
-    if isinstance(expr, nodes.FormArgument):
-        return set(unmixed_parts(expr.ufl_element()))
-    if isinstance(expr, nodes.Indexed):
-        function, (index, *_) = expr.ufl_operands
-        is_mixed = isinstance(function, nodes.FormArgument) and function.ufl_element().is_mixed
-        if is_mixed and isinstance(index, nodes.FixedIndex):
-            domain = function.ufl_function_space().ufl_domain()
-            parts = unmixed_parts(function.ufl_element())
-            by_component = [
-                p for p in parts for _ in range(ufl.FunctionSpace(domain, p).value_size)
-            ]
-            return {by_component[int(index)]}
-    return set().union(*map(picked_elements, expr.ufl_operands))
+    elements: set[Any] = set()
+    seen, stack = set(), [expr]
+    while stack:
+        node = stack.pop()
+        if id(node) in seen:
+            continue
+        seen.add(id(node))
+        if isinstance(node, nodes.FormArgument):
+            elements.update(unmixed_parts(node.ufl_element()))
+        elif isinstance(node, nodes.Indexed) and (part := _picked_part(node)) is not None:
+            elements.add(part)
+        else:
+            stack += node.ufl_operands
+    return elements
+
+
+def _picked_part(indexed: Any) -> Any:
+    """The element of one fixed component of a mixed function; None for anything else."""
+    function, (index, *_) = indexed.ufl_operands
+    is_mixed = isinstance(function, nodes.FormArgument) and function.ufl_element().is_mixed
+    if not is_mixed or not isinstance(index, nodes.FixedIndex):
+        return None
+    domain = function.ufl_function_space().ufl_domain()
+    parts = unmixed_parts(function.ufl_element())
+    by_component = [p for p in parts for _ in range(ufl.FunctionSpace(domain, p).value_size)]
+    return by_component[int(index)]

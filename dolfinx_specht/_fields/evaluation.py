@@ -72,11 +72,12 @@ def eval_function(
 
 
 def values_in_cells(evaluator: Any, msh: mesh.Mesh, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
-    """The values at one reference point in each cell."""
-    values = np.empty((len(cells), *evaluator.shape), dtype=evaluator.dtype)
+    """The values at one reference point in each cell, or at several."""
+    points = X if X.ndim == 3 else X[:, np.newaxis]
+    values = np.empty((*points.shape[:2], *evaluator.shape), dtype=evaluator.dtype)
     for batch in batches(len(cells)):
-        values[batch] = evaluator(Cells(msh, cells[batch]), X[batch, np.newaxis])[:, 0]
-    return values
+        values[batch] = evaluator(Cells(msh, cells[batch]), points[batch])
+    return values if X.ndim == 3 else values[:, 0]
 
 
 def sample_cells(expr: Any, msh: mesh.Mesh, cells: np.ndarray, X: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 import ufl
 from dolfinx import fem, mesh
 
-from .._elements.orders import derivatives_in, differentiated_plates
+from .._elements.orders import differentiated_plates
 from .._elements.parts import plate_elements
 from .._mesh.cells import precision
 from .._mesh.outline import Outline
@@ -58,11 +58,15 @@ def warn_of_moments_at_pins(expr: Any, msh: mesh.Mesh, points: np.ndarray) -> No
 
 def _pins_in(expr: Any) -> np.ndarray:
     """Those at which it has no limit."""
-    functions = ufl.algorithms.extract_coefficients(expr)
-    noted = {f: f._specht_pins for f in functions if hasattr(f, "_specht_pins")}
-    noted = {f: (order, pins) for f, (order, pins) in noted.items() if len(pins) > 0}
-    points = [np.zeros((0, 2))]
-    for function, order in derivatives_in(expr) if noted else ():
-        if function in noted and order >= noted[function][0]:
-            points.append(noted[function][1])
+    points, seen, stack = [np.zeros((0, 2))], set(), [(expr, 0)]
+    while stack:
+        node, order = stack.pop()
+        if (id(node), order) in seen:
+            continue
+        seen.add((id(node), order))
+        if isinstance(node, fem.Function) and hasattr(node, "_specht_pins"):
+            least_order, pins = node._specht_pins
+            points += [pins] if order >= least_order else []
+        order += isinstance(node, ufl.classes.Derivative)
+        stack += [(operand, order) for operand in node.ufl_operands]
     return np.unique(np.concatenate(points), axis=0)

@@ -22,8 +22,9 @@ from .._mesh.cells import Cells, batches, geometry_element
 from .._mesh.memory import placement
 from .._parallel import any_rank, errors_shared
 
-# Given a polygon or None, batches of cells, reference points and the forces that lie within it.
-Forces = Callable[[Any], Iterable[tuple[np.ndarray, np.ndarray, np.ndarray]]]
+# Cells, which may repeat; and by cell and point, reference coordinates and forces.
+Batch = tuple[np.ndarray, np.ndarray, np.ndarray]
+Forces = Callable[[Any], Iterable[Batch]]  # those within a region
 
 
 class Density:
@@ -36,6 +37,9 @@ class Density:
         degree: The functions include the polynomials of this degree.
         spaces: They include these too; a composite one with all polynomials on its pieces.
         order: And the derivatives of a rational one, up to this order.
+
+    Attributes:
+        is_smooth: Whether the functions are smooth on the whole of each cell.
     """
 
     def __init__(
@@ -84,6 +88,7 @@ class Density:
         points = np.vstack([self._vertices, points])
         self._points = points
 
+        self.is_smooth = not (self._is_split or self._rational or self._follows_diagonals)
         self._v, self._dtype = v, dtype
         self._cells: list[np.ndarray] = []
         self._weights: list[np.ndarray] = []  # by cell, then point and component together
@@ -111,6 +116,11 @@ class Density:
 
         The values are indexed by cell, spanning function and component of v.
         """
+        is_curved = np.isin(np.arange(len(values)), cells.curved)
+        if is_curved.any() and not is_curved.all():  # the straight cells share one table
+            for rows in (is_curved, ~is_curved):
+                self.add(Cells(self._mesh, cells.indices[rows]), values[rows])
+            return
         X = cells.straightened(self._points[np.newaxis])
         if self._follows_diagonals:
             X = cells.pull_back_many(following_diagonals(cells.vertices, self._points)[0])
@@ -123,28 +133,29 @@ class Density:
             )
         self._add(cells, weights)
 
-    def place(self, forces: Forces) -> None:
-        """Add forces at points in owned cells, and remember where they came from. Collective."""
-        self._forces = forces
-        parts = forces(None)
+    def place(self, forces: Iterable[Batch], within: Forces) -> None:
+        """Add forces at points in owned cells, and keep a way to cut them later. Collective."""
+        self._forces = within
         with errors_shared(self._mesh.comm):
-            for cells, X, values in parts:
+            for cells, X, values in forces:
+                order = np.argsort(cells, kind="stable")
                 for batch in batches(len(cells)):
-                    self._add_at_points(cells[batch], X[batch], values[batch])
+                    self._add_at_points(cells[order[batch]], X[order[batch]], values[order[batch]])
 
     def _add_at_points(self, indices: np.ndarray, X: np.ndarray, forces: np.ndarray) -> None:
-        distinct, rows = np.unique(indices, return_inverse=True)
-        cells, shape = Cells(self._mesh, distinct), forces.shape[1:]
-        is_there = (np.abs(X[:, np.newaxis] - self._vertices) < 1e-12).all(axis=2)
-        weights = np.zeros((len(distinct), len(self._points), *shape), dtype=forces.dtype)
-        point, vertex = np.nonzero(is_there)
-        np.add.at(weights, (rows[point], vertex), forces[point])
-        self._add(cells, weights)
-        table = self.tabulate(Cells(self._mesh, indices), X[:, np.newaxis])[:, 0]
-        table[point] = 0
-        values = np.zeros((len(distinct), table.shape[1], *shape), np.result_type(forces, float))
-        np.add.at(values, rows, np.einsum("pf,p...->pf...", table, forces))
-        self.add(cells, values)
+        """Add a batch whose cells are in ascending order."""
+        distinct, starts, rows = np.unique(indices, return_index=True, return_inverse=True)
+        cells, shape = Cells(self._mesh, distinct), forces.shape[2:]
+        forces = forces.astype(np.result_type(forces, float))
+        if X.shape[1] == 1:  # only a single point can lie on a vertex
+            row, vertex = np.nonzero((np.abs(X - self._vertices) < 1e-12).all(axis=2))
+            weights = np.zeros((len(distinct), len(self._points), *shape), dtype=forces.dtype)
+            np.add.at(weights, (rows[row], vertex), forces[row, 0])
+            self._add(cells, weights)
+            forces[row] = 0
+        table = self.tabulate(Cells(self._mesh, indices), X)
+        values = table.transpose(0, 2, 1) @ forces.reshape(*X.shape[:2], -1)
+        self.add(cells, np.add.reduceat(values, starts))
 
     def _add(self, cells: Cells, weights: np.ndarray) -> None:
         self._cells.append(cells.indices)

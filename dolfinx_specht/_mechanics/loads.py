@@ -17,7 +17,7 @@ from .._elements.quadrature import Regularity
 from .._fields.dofs import scalar_type
 from .._mesh.cells import Cells, mesh_of
 from .._mesh.points import locate, values_at_points
-from .densities import Density
+from .densities import Batch, Density
 
 _POLYNOMIAL_NODES = (
     nodes.Terminal,
@@ -50,14 +50,15 @@ def point_load(v: Any, points: npt.ArrayLike, forces: npt.ArrayLike) -> ufl.Form
     forces = values_at_points(msh.comm, forces, len(hits.x), v.ufl_shape, "forces")
     density = density_for(v, msh, forces)
 
-    def within(region: Any) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    def within(region: Any) -> list[Batch]:
         shares = hits.shares
         if region is not None:
             x = Cells(msh, hits.cells).push_forward(hits.X[:, np.newaxis])[:, 0]
             shares = shares * region.shares(x @ [1, 1j])
-        return [(hits.cells, hits.X, np.einsum("h,h...->h...", shares, forces[hits.points]))]
+        own = np.einsum("h,h...->h...", shares, forces[hits.points])
+        return [(hits.cells, hits.X[:, np.newaxis], own[:, np.newaxis])]
 
-    density.place(within)
+    density.place(within(None), within)
     return density.form()
 
 

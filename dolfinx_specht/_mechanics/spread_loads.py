@@ -1,6 +1,7 @@
 """Loads on polygons and polylines that ignore the mesh."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,11 @@ from dolfinx import mesh
 from .._elements.frame import QUADRILATERAL
 from .._fields.interpolation import is_python_callable
 from .._mesh import clipping
-from .._mesh.cells import Cells, mesh_of, precision
+from .._mesh.cells import mesh_of, precision
 from .._mesh.points import locate, plane_points, values_at_points
 from .._mesh.polygons import Region, along, area, require_simple
 from .._parallel import errors_shared
+from .densities import Batch
 from .loads import density_for
 
 
@@ -40,19 +42,24 @@ def patch_load(
     corners = corners[is_new][:: int(np.sign(area(corners)))]
     density, scale = density_for(v, msh, sample), 1.0
     degree = _rule_degree(density.degree, msh)
+    rule_on = partial(clipping.polygon_rule, msh, degree=degree, is_smooth=density.is_smooth)
+    whole = list(rule_on(corners))
     if not overhang:
-        covered = sum(weights.sum() for *_, weights in clipping.polygon_rule(msh, corners, 0))
-        covered, rim = msh.comm.allreduce(covered), np.abs(corners - np.roll(corners, 1)).sum()
+        covered = msh.comm.allreduce(sum(weights.sum() for *_, weights in whole))
+        rim = np.abs(corners - np.roll(corners, 1)).sum()
         _require_covered(covered, area(corners), rim * precision(msh), "polygon")
         scale = area(corners) / covered  # for what rounded coordinates cut off
 
-    def within(region: Region | None) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        for part, sign in [(corners, 1)] if region is None else region.parts_of(corners):
-            for cells, z, weights in clipping.polygon_rule(msh, part, degree):
-                X = Cells(msh, cells).pull_back(np.c_[z.real, z.imag])
-                yield cells, X, sign * scale * weights * intensity(z)
+    def forces(rule: Iterable[tuple[np.ndarray, ...]], sign: float) -> Iterator[Batch]:
+        for cells, z, weights in rule:
+            pressures = intensity(z.ravel()).reshape(z.shape)
+            yield cells, clipping.pulled_back(msh, cells, z), sign * scale * weights * pressures
 
-    density.place(within)
+    def within(region: Region) -> Iterator[Batch]:
+        for part, sign in region.parts_of(corners):
+            yield from forces(rule_on(part), sign)
+
+    density.place(forces(whole, 1), within)
     return density.form(is_tied_to_geometry=True)
 
 
@@ -74,7 +81,7 @@ def line_load(v: Any, points: npt.ArrayLike, force: Any, *, overhang: bool = Fal
     density = density_for(v, msh, sample)
     degree = _rule_degree(density.degree, msh)
 
-    def within(region: Region | None) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    def within(region: Region | None) -> list[Batch]:
         positions, weights = clipping.polyline_rule(msh, line, degree, region)
         z = along(line, positions)
         hits = locate(msh, np.c_[z.real, z.imag], may_miss=True)
@@ -84,9 +91,10 @@ def line_load(v: Any, points: npt.ArrayLike, force: Any, *, overhang: bool = Fal
         with errors_shared(msh.comm):
             forces = _of_callable(force)(z) if given is None else along(given, positions)
         forces = forces * weights * (1 if region is None else region.shares(z))
-        return [(hits.cells, hits.X, hits.shares * forces[hits.points])]
+        own = hits.shares * forces[hits.points]
+        return [(hits.cells, hits.X[:, np.newaxis], own[:, np.newaxis])]
 
-    density.place(within)
+    density.place(within(None), within)
     return density.form(is_tied_to_geometry=True)
 
 

@@ -231,7 +231,10 @@ class Cells:
     @cached_property
     def inverse_jacobian(self) -> np.ndarray:
         """Indexed by cell, reference axis and physical axis."""
-        return np.linalg.inv(self.jacobian)
+        if self.dim != 2:
+            return np.linalg.inv(self.jacobian)
+        (a, b), (c, d) = self.jacobian.transpose(1, 2, 0)  # many times faster than LAPACK
+        return (np.array([[d, -b], [-c, a]]) / (a * d - b * c)).transpose(2, 0, 1)
 
     @cached_property
     def scale(self) -> np.ndarray:

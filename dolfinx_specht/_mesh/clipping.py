@@ -1,7 +1,6 @@
 """Quadrature on polygons and polylines that ignore the mesh. Points are complex numbers."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -19,10 +18,17 @@ _ARC_PARTS = 32  # the chords that stand for a curved edge
 _BATCH = 200_000  # triangles times corners of the polygon
 
 
-def fans(msh: mesh.Mesh, near: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def fans(
+    msh: mesh.Mesh, near: np.ndarray, *, is_smooth: bool = False
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The owned cells near some points' bounding box, as triangles around their centres.
 
     No triangle straddles two pieces of a composite element.
+
+    Args:
+        msh: The mesh.
+        near: The points.
+        is_smooth: Whether there are no pieces, so that a straight triangle may stay whole.
 
     Returns:
         For each triangle its cell, its vertices anticlockwise, and 1, or -1 if it counts negative.
@@ -39,6 +45,13 @@ def fans(msh: mesh.Mesh, near: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.n
     for indices, count in ((found.indices[~is_curved], 1), (found.indices[is_curved], _ARC_PARTS)):
         cells = Cells(msh, indices)
         z = cells.vertices @ [1, 1j]
+        if is_smooth and count == 1 and cells.type == TRIANGLE:
+            is_clockwise = cross(z[:, 1] - z[:, 0], z[:, 2] - z[:, 0]) < 0
+            corners = np.where(is_clockwise[:, np.newaxis], z[:, ::-1], z)
+            parts.append((indices, corners, np.ones(len(z))))
+            continue
+        if len(indices) == 0 and parts:
+            continue
         centres = z.mean(axis=1) if cells.type == TRIANGLE else z[:, 0] - _first_spoke(cells)
         starts, ends = basix.geometry(cells.type)[edges].transpose(1, 0, 2)
         X = np.linspace(starts, ends, count + 1, axis=1)
@@ -54,10 +67,16 @@ def fans(msh: mesh.Mesh, near: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.n
     return indices, corners, signs
 
 
-def polygon_rule(msh: mesh.Mesh, polygon: np.ndarray, degree: int) -> Iterator[tuple[Any, ...]]:
-    """Batches of cells, points and weights for this rank's part of an anticlockwise polygon."""
+def polygon_rule(
+    msh: mesh.Mesh, polygon: np.ndarray, degree: int, *, is_smooth: bool = False
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Batches of a rule for this rank's part of an anticlockwise polygon.
+
+    Yields:
+        For each of some triangles: its cell, and its points and weights.
+    """
     X, weights = basix.make_quadrature(TRIANGLE, degree)
-    indices, triangles, signs = fans(msh, polygon)
+    indices, triangles, signs = fans(msh, polygon, is_smooth=is_smooth)
     origin, size = polygon[0], max(_BATCH // (len(polygon) + len(X)), 1)
     for start in range(0, len(indices), size):
         parts, rows = within_triangles(polygon - origin, triangles[start : start + size] - origin)
@@ -67,11 +86,12 @@ def polygon_rule(msh: mesh.Mesh, polygon: np.ndarray, degree: int) -> Iterator[t
         row, part = np.nonzero(areas := cross(a, b))
         z = first[row] + np.outer(a[row, part], X[:, 0]) + np.outer(b[row, part], X[:, 1])
         scale = areas[row, part] * signs[rows[row]]
-        yield (
-            indices[rows[row]].repeat(len(X)),
-            origin + z.ravel(),
-            np.outer(scale, weights).ravel(),
-        )
+        yield indices[rows[row]], origin + z, np.outer(scale, weights)
+
+
+def pulled_back(msh: mesh.Mesh, cells: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """The reference points of some points in each of some cells."""
+    return Cells(msh, cells).pull_back_many(np.stack([z.real, z.imag], axis=-1))
 
 
 def polyline_rule(

@@ -127,11 +127,13 @@ def _lattice(cell: Any, n: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _new_axes(*, is_saved: bool, is_3d: bool) -> Any:
     try:
-        from matplotlib import pyplot
-        from matplotlib.figure import Figure
+        if is_saved:
+            from matplotlib.figure import Figure as new_figure
+        else:
+            from matplotlib.pyplot import figure as new_figure
     except ImportError:
         raise ImportError("plot needs matplotlib. Install it.") from None
-    figure = (Figure if is_saved else pyplot.figure)(layout="constrained")
+    figure = new_figure(layout="constrained")
     return figure.add_subplot(projection="3d" if is_3d else None)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 _LAGRANGE_CELLS = {"interval": 68, "triangle": 69, "quadrilateral": 70, "hexahedron": 72}
 _KINDS = {"f": "Float", "i": "Int", "u": "UInt"}
+_SAMPLE = 65_536  # bytes
 
 
 def write_piece(path: Path, cell: str, x: np.ndarray, fields: dict[str, np.ndarray]) -> None:
@@ -23,7 +24,9 @@ def write_piece(path: Path, cell: str, x: np.ndarray, fields: dict[str, np.ndarr
     sections = {
         "Points": {"Points": x},
         "Cells": {
-            "connectivity": np.arange(count * size),
+            "connectivity": np.arange(
+                count * size, dtype=np.int32 if count * size < 2**31 else np.int64
+            ),
             "offsets": size * np.arange(1, count + 1),
             "types": np.full(count, _LAGRANGE_CELLS[cell], dtype=np.uint8),
         },
@@ -86,7 +89,10 @@ def _description(name: str, array: np.ndarray) -> dict[str, str]:
 
 def _encoded(array: np.ndarray) -> str:
     data = array.astype(array.dtype.newbyteorder("<")).tobytes()
-    packed = zlib.compress(data, 1) if data else b""
+    # Most fields hardly shrink, and trying would take longer than all the rest.
+    sample = data[len(data) // 2 :][:_SAMPLE]
+    shrinks = len(data) <= 4 * _SAMPLE or len(zlib.compress(sample, 1)) < len(sample) / 2
+    packed = zlib.compress(data, 1 if shrinks else 0) if data else b""
     header = np.array([1, len(data), len(data), len(packed)] if data else [0, 0, 0], dtype="<u8")
     return (b64encode(header.tobytes()) + b64encode(packed)).decode()
 

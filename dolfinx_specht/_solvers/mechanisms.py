@@ -85,7 +85,7 @@ def _allowed_motions(system: System) -> np.ndarray:
     allowed = min(precision(V.mesh) / extent, 1e-3) ** 2 * squares[-1]
     combinations = system.comm.bcast(combinations[:, squares <= allowed])
     by_piece = combinations.reshape(is_loose.sum(), motions.shape[1], combinations.shape[1])
-    return sum(motions[:, [k]] * by_piece[numbers, k] for k in range(motions.shape[1]))
+    return np.einsum("dk,dkc->dc", motions, by_piece[numbers])
 
 
 def _products(
@@ -126,11 +126,11 @@ def _misfit_products(
     is_alone = ~system.is_free
     is_alone[shared.local] = False
     fixed = units[is_alone, np.newaxis] * motions[is_alone]
-    gram = np.zeros((total, width, total, width))
-    gram[np.arange(total), :, np.arange(total)] = _products(
+    blocks = np.zeros((total, width, total, width))
+    blocks[np.arange(total), :, np.arange(total)] = _products(
         system.comm, fixed, fixed, numbers[is_alone], total
     )
-    gram = gram.reshape(total * width, -1)
+    gram = blocks.reshape(total * width, -1)
 
     # Joints let the pieces move each other.
     rows = np.arange(len(shared))[:, np.newaxis]

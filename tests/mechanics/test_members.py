@@ -12,17 +12,22 @@ SQUARE, TURN = (0, 1, 1 + 1j, 1j), np.exp(0.5j)
 RIB = (0.3j, 1 + 0.3j)
 
 
-def stiffened_series(EI, GJ, z):
-    """Navier's series, with the beam's force and torque along y = 0.3 as unknowns of each wave."""
+def stiffened_series(EI, GJ, z, along=0, across=0):
+    """Navier's series, with the beam's force and torque along y = 0.3 as unknowns of each wave.
+
+    It gives the derivative of some orders along and across the beam.
+    """
     n, total = np.pi * np.arange(1, 200_001), 0
     shapes = np.array([np.sin(0.3 * n), n * np.cos(0.3 * n)])
-    for m in np.pi * np.arange(1, 40, 2):
+    for m in np.pi * np.arange(1, 80, 2):
         load, compliance = 8 * (1 - np.cos(n)) / (m * n), 1 / (m**2 + n**2) ** 2
         beam, free = 2 * np.diag([EI * m**4, GJ * m**2]), load * compliance
         forces = np.linalg.solve(
             np.eye(2) + beam @ (shapes * compliance) @ shapes.T, beam @ shapes @ free
         )
-        total += np.sin(m * z.real) * (free - forces @ shapes * compliance) @ np.sin(n * z.imag)
+        in_x = m**along * np.sin(m * z.real + along * np.pi / 2)
+        in_y = n**across * np.sin(n * z.imag + across * np.pi / 2)
+        total += in_x * (free - forces @ shapes * compliance) @ in_y
     return total
 
 
@@ -38,6 +43,12 @@ def test_stiffened_plate_meets_its_series(family):
     assert_close(
         [at(w, TURN * z) for z in points], [stiffened_series(2, 0.5, z) for z in points], 1e-3
     )
+    on_rib = np.array([0.13, 0.3, 0.5, 0.81]) + 0.3j
+    forces = specht.beam_forces(w, dS, EI=2.0, GJ=0.5).at(xy(TURN * on_rib))
+    for found, stiffness, orders in zip(forces, (2, 2, 0.5), ((2, 0), (3, 0), (1, 1)), strict=True):
+        assert_close(
+            found, [-stiffness * stiffened_series(2, 0.5, z, *orders) for z in on_rib], 1e-2
+        )
 
 
 @pytest.mark.long

@@ -115,12 +115,10 @@ def test_whole_plate_equals_a_pressure_and_functions_serve_as_intensity(msh):
     assert_close(vectors[0].array, vectors[1].array)
 
 
-def test_loads_share_their_numbering_but_not_their_weights(quadratic_space):
+def test_loads_keep_their_own_weights(quadratic_space):
     v, one = ufl.TestFunction(quadratic_space), fem.Function(quadratic_space)
     one.interpolate(lambda x: 1 + 0 * x[0])
     loads = [specht.patch_load(v, [(0, 0), (side, 0), (0, side)], 2.0) for side in (0.3, 0.7)]
-    first, second = (load.coefficients()[0].function_space for load in loads)
-    assert first is second
     forces = [COMM.allreduce(fem.assemble_scalar(fem.form(ufl.action(L, one)))) for L in loads]
     assert_close(forces, [0.09, 0.49])
 

@@ -19,11 +19,11 @@ from helpers import (
     uneven_mesh,
     uneven_square,
 )
-from plates import add_ellipse, curved_mesh, plate
+from plates import add_ellipse, curved_mesh, on_segments, plate, tagged
 
 import dolfinx_specht as specht
 import ufl
-from dolfinx import fem
+from dolfinx import fem, mesh
 
 
 def cubic(name):
@@ -202,3 +202,28 @@ def test_refusals(shared_path):
         specht.plot(w, shared_path / "w.unknown")
     with pytest.raises(ValueError, match="degree"):
         specht.recover(w, degree=0)
+
+
+def test_plot_draws_the_structure_and_leaves_out_a_peak(shared_path):
+    V, _, _ = plate(msh := mesh.create_unit_square(COMM, 20, 20))
+    beam = tagged(ufl.dS, msh, on_segments(msh, 0.25j, 1 + 0.25j))
+    bcs = [specht.clamped(V, on_segments(msh, 0, 1j)), specht.pinned(V, [(0.75, 0.5)])]
+    column = [(0.4, 0.7), (0.5, 0.7), (0.5, 0.8), (0.4, 0.8)]
+    x, y = ufl.SpatialCoordinate(msh)
+    peaked = x + 100 * ufl.exp(-4000 * ((x - 0.75) ** 2 + (y - 0.5) ** 2))
+    path = shared_path / "peak.png"
+    axes = specht.plot(peaked, path, supports=bcs, beams=beam, columns=[column], contours=5)
+    given = specht.plot(peaked, path, vmax=50)
+    smooth = specht.plot(x * (1 - x) * y * (1 - y), path)
+    if axes:
+        drawn = {artist.get_label(): artist for artist in axes.collections}
+        assert np.allclose(drawn["beam"].get_segments()[0][[0, -1]], [(0, 0.25), (1, 0.25)])
+        assert np.allclose(drawn["clamped"].get_segments()[0][[0, -1]], [(0, 0), (0, 1)])
+        assert np.allclose(drawn["pin"].get_offsets(), [(0.75, 0.5)])
+        assert np.allclose(drawn["column"].get_paths()[0].vertices[:4], column)
+        assert axes.collections[0].get_clim()[1] < 2
+        assert axes.collections[0].colorbar.ax.get_ylabel().startswith("greatest")
+        assert given.collections[0].get_clim()[1] == 50
+        assert smooth.collections[0].get_clim() == pytest.approx((0, 1 / 16))
+    with pytest.raises(ValueError, match="flat picture"):
+        specht.plot(x, supports=bcs, deformed=True)
