@@ -29,8 +29,10 @@ from .._warning import warn
 
 logger = logging.getLogger("dolfinx_specht")
 
-_LARGEST_BLOCK = 32  # loads that are solved together; more would gain little
-_MOST_BLOCK_ENTRIES = 6_000_000  # on a rank, which bounds the memory of a block by about 0.3 GB
+# How many loads are solved together. Each takes about six vectors, so the least block needs less
+# memory than the matrix and its factors; more than the greatest would gain little.
+_BLOCK_SIZES = 6, 32
+_BLOCK_ENTRIES = 1_000_000  # on a rank, between those sizes
 
 
 class _Case(NamedTuple):
@@ -168,7 +170,7 @@ class PlateProblem:
             raise TypeError("solve_all takes a list of loads. For one load, use solve.")
         system, results = self._system, list[fem.Function]()
         dofs_on_rank = system.A.size[0] // system.comm.size + 1
-        block_size = np.clip(_MOST_BLOCK_ENTRIES // dofs_on_rank, 1, _LARGEST_BLOCK)
+        block_size = np.clip(_BLOCK_ENTRIES // dofs_on_rank, *_BLOCK_SIZES)
         block: list[_Case] = []
 
         def solve_block() -> None:
@@ -233,19 +235,19 @@ class PlateProblem:
         from .._solvers.system import free_petsc_objects
 
         system, constraints = self._system, self._system.constraints
-        w = np.empty((len(cases), len(cases[0].load)), dtype=cases[0].load.dtype)
+        w = np.empty((0, 0))
 
         def solve_once() -> None:
+            nonlocal w
             self._prepare_matrix()
             # Without knowing how many loads will come, it is best to pay for factors once as much
             # has gone into iterations.
             self._linear.expect(max(self._solves + len(cases) - 1, self._expected))
             self._solves += len(cases)
-            for row, case in zip(w, cases, strict=True):
-                row[:] = case.g
             # The springs are at rest in g.
             loads = (case.load + constraints.spring_forces(case.g) for case in cases)
-            Refinement(system, self._linear, loads, w).solve(refine=self._refine)
+            starts = [case.g for case in cases]
+            w = Refinement(system, self._linear, loads, starts).solve(refine=self._refine)
 
         def solve_for_contact() -> tuple[np.ndarray, np.ndarray]:
             solve_once()

@@ -57,11 +57,11 @@ def write_vtk(path: str | PathLike, time: float | None = None, /, **fields: Any)
     values, real = np.moveaxis(values, 2, 0), msh.geometry.x.dtype
     parts = {"_real": np.real, "_imag": np.imag} if np.iscomplexobj(values) else {"": np.real}
     arrays = {
-        name + suffix: part(array).astype(real)
+        name + suffix: part(array).astype(real, copy=False)
         for name, array in zip(scalars, values, strict=True)
         for suffix, part in parts.items()
     }
-    x = np.pad(x.astype(real), [(0, 0), (0, 0), (0, 3 - x.shape[2])])
+    x = np.pad(x.astype(real, copy=False), [(0, 0), (0, 0), (0, 3 - x.shape[2])])
 
     steps = {t: _step_name(stem, k) for k, t in enumerate(times)}
     counts = enumerate(msh.comm.allgather(len(x)))

@@ -4,7 +4,7 @@ import zlib
 from base64 import b64encode
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import Element, ElementTree, ParseError, SubElement
+from xml.etree.ElementTree import Element, ElementTree, ParseError, SubElement, tostring
 
 import numpy as np
 
@@ -37,8 +37,14 @@ def write_piece(path: Path, cell: str, x: np.ndarray, fields: dict[str, np.ndarr
         for name, array in arrays.items():
             # Inline, since ParaView 5.11 with a recent XML parser cannot read appended data.
             element = SubElement(section, "DataArray", _description(name, array), format="binary")
-            element.text = _encoded(array)
-    _write(root, path)
+            element.text = "?"
+    # One array's text at a time, since all together would take more memory than the solver.
+    head, *tails = tostring(root, encoding="utf-8", xml_declaration=True).split(b">?<")
+    all_arrays = (array for arrays in sections.values() for array in arrays.values())
+    with path.open("wb") as file:
+        file.write(head)
+        for array, tail in zip(all_arrays, tails, strict=True):
+            file.writelines([b">", *_encoded(array), b"<", tail])
 
 
 def write_whole(
@@ -87,14 +93,14 @@ def _description(name: str, array: np.ndarray) -> dict[str, str]:
     return {"type": kind, "Name": name} | ({"NumberOfComponents": "3"} if array.ndim == 3 else {})
 
 
-def _encoded(array: np.ndarray) -> str:
-    data = array.astype(array.dtype.newbyteorder("<")).tobytes()
+def _encoded(array: np.ndarray) -> tuple[bytes, bytes]:
+    data = array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes()
     # Most fields hardly shrink, and trying would take longer than all the rest.
     sample = data[len(data) // 2 :][:_SAMPLE]
     shrinks = len(data) <= 4 * _SAMPLE or len(zlib.compress(sample, 1)) < len(sample) / 2
     packed = zlib.compress(data, 1 if shrinks else 0) if data else b""
     header = np.array([1, len(data), len(data), len(packed)] if data else [0, 0, 0], dtype="<u8")
-    return (b64encode(header.tobytes()) + b64encode(packed)).decode()
+    return b64encode(header.tobytes()), b64encode(packed)
 
 
 def _write(root: Element, path: Path) -> None:

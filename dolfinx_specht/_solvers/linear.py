@@ -214,14 +214,13 @@ def solved_together(ksp: PETSc.KSP, loads: np.ndarray) -> np.ndarray:
     has_factors = ksp.getType() == "preonly" and ksp.getPC().getType() in ("lu", "cholesky")
     if has_factors and loads.shape[1] > 1:  # one pass over the factors then serves all
         sizes = matrix.getSizes()[0], (PETSc.DECIDE, loads.shape[1])
-        B, X = (PETSc.Mat().createDense(sizes, comm=matrix.comm) for _ in range(2))
-        for block in (B, X):
-            block.setUp()
+        arrays = np.asarray(loads, dtype=PETSc.ScalarType, order="F"), solutions
+        work = [
+            PETSc.Mat().createDense(sizes, array=a.ravel("F"), comm=matrix.comm) for a in arrays
+        ]
+        for block in work:
             block.assemble()
-        B.getDenseArray()[:] = loads
-        ksp.matSolve(B, X)
-        solutions[:] = X.getDenseArray()
-        work = B, X
+        ksp.matSolve(*work)
     else:
         x, b = work = matrix.createVecs()
         for load, solution in zip(loads.T, solutions.T, strict=True):

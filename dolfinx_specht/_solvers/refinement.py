@@ -28,7 +28,7 @@ class Refinement:
         system: The matrix, which must be assembled.
         linear: Its solver.
         loads: By load, the forces on the owned DOFs.
-        deflections: Likewise, a start that meets the supports' data. It becomes the solution.
+        starts: Likewise, a deflection that meets the supports' data.
     """
 
     def __init__(
@@ -36,28 +36,28 @@ class Refinement:
         system: System,
         linear: LinearSolver,
         loads: Iterable[np.ndarray],
-        deflections: np.ndarray,
+        starts: list[np.ndarray],
     ):
-        self._system, self._linear, self._w = system, linear, deflections
+        self._system, self._linear, self._starts = system, linear, starts
+        self._w = np.array(starts)
         # Restricted apart, so that what goes into the supports leaves the same round-off each time.
         self._loads = np.array([system.constraints.restrict(load) for load in loads])
 
-    def solve(self, *, refine: bool) -> None:
-        """Solve once, and perhaps correct for as long as that helps; or raise RuntimeError."""
+    def solve(self, *, refine: bool) -> np.ndarray:
+        """The solutions, perhaps corrected for as long as that helps; or RuntimeError."""
         cases, ksp = np.arange(len(self._w)), self._linear.ksp
         self._correct(cases, self._linear.solve_all)
         if not refine:
-            return
-        iterations, first = ksp.getIterationNumber(), self._w.copy()
+            return self._w
+        iterations, first_norms = ksp.getIterationNumber(), self._norms(self._w)
         errors = self._settle(cases, partial(self._linear.solve_all, rtol=_CORRECTION_RTOL))
         doubtful = np.flatnonzero(errors > _ACCEPTABLE_FLOOR)
         if len(doubtful) > 0 and (with_form := self._linear.use_form()) is not None:
-            self._w[doubtful] = first[doubtful]
+            self._w[doubtful] = [self._starts[case] for case in doubtful]
+            self._correct(doubtful, self._linear.solve_all)
             retried = self._settle(doubtful, partial(solved_together, with_form))
             # A loose piece settles too, so far away that nothing else counts in the norm.
-            has_stayed = self._norms(self._w[doubtful]) < _LARGEST_GROWTH * self._norms(
-                first[doubtful]
-            )
+            has_stayed = self._norms(self._w[doubtful]) < _LARGEST_GROWTH * first_norms[doubtful]
             errors[doubtful[has_stayed]] = retried[has_stayed]
         if not errors.max() <= _ACCEPTABLE_FLOOR:
             raise RuntimeError(
@@ -66,6 +66,7 @@ class Refinement:
                 "Another is a spring so stiff that it should be a support."
             )
         ksp.setIterationNumber(iterations)
+        return self._w
 
     def _settle(self, cases: np.ndarray, solve: Solve) -> np.ndarray:
         """Correct some cases for as long as that helps, and return their relative uncertainties."""

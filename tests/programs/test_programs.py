@@ -175,3 +175,13 @@ def test_benchmarks_on_shapes_and_in_loops(tmp_path):
     assert table.count(" GB |") == 7
     table = run(ROOT / "benchmarks/overheads.py", tmp_path, arguments=["--cells=4", "--corners=12"])
     assert table.count("Newton step") == 4
+
+
+@pytest.mark.long
+def test_benchmarks_of_whole_jobs(tmp_path):
+    """They assert their own forces."""
+    script = ROOT / "benchmarks/floor.py"
+    assert "| Ratio |" in run(script, tmp_path, arguments=["floor", "--size=1"])
+    assert "| Ratio |" in run(script, tmp_path, arguments=["wheel", "--positions=9", "--cells=8"])
+    table = run(ROOT / "benchmarks/ranks.py", tmp_path, arguments=["--unknowns=2000", "--ranks=2"])
+    assert int(table.splitlines()[1].split("|")[4].replace(",", "")) > 100
