@@ -3,7 +3,8 @@
 The floor has walls, a clamped core, a round opening and 29 columns. It carries 17 load cases, and
 each gets smooth moments and reactions. NGSolve does those stages on the same vertices, with
 condensed cubic Hellan-Herrmann-Johnson elements, whose moments are one order more accurate than
-ours. Times are seconds on the clock, with compiled forms; run it twice. Under mpirun, only ours run.
+ours. Times are seconds on the clock, with compiled forms; run it twice.
+NGSolve runs on 1 rank only.
 """
 
 import argparse

@@ -45,9 +45,8 @@ def job(unknowns_on_rank):
     calls, megabytes, peak = np.max(comm.allgather([traffic[0], traffic[1] / 1e6, peak]), axis=0)
     if comm.rank == 0:
         size, iterations = V.dofmap.index_map.size_global, problem.solver.getIterationNumber()
-        print(
-            f"| {comm.size} | {size:,} | {iterations} | {calls:,.0f} | {megabytes:.1f} | {peak:.0f} |"
-        )
+        row = comm.size, size, iterations, round(calls), round(float(megabytes), 1), round(peak)
+        print("|", " | ".join(f"{figure:,}" for figure in row), "|")
 
 
 def main():

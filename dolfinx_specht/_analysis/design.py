@@ -47,7 +47,7 @@ def wood_armer(M: Any, *, angles: tuple[float, float] = (0.0, np.pi / 2)) -> Des
     if np.shape(angles) != (2,) or not abs(np.sin(angles[1] - angles[0])) > 0.1:
         raise ValueError("angles must give two different directions, in radians.")
     dual = ufl.as_matrix(np.linalg.inv([np.cos(angles), np.sin(angles)]).round(15).tolist())
-    m = dual * M * dual.T
+    m = M if tuple(angles) == (0, np.pi / 2) else dual * M * dual.T
     twist = abs(m[0, 1] + m[1, 0]) / 2
     return DesignMoments(_needed(m[0, 0], m[1, 1], twist), -_needed(-m[0, 0], -m[1, 1], twist))
 

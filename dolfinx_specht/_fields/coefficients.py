@@ -41,7 +41,11 @@ class Coefficient:
             self._orient(dofs, cells)
         if not has_plate(V.ufl_element()):
             return dofs
-        rows, _ = transformation(self._element, lambda _: cells.frame)
+        if self._element not in cells.transformations:
+            cells.transformations[self._element], _ = transformation(
+                self._element, lambda _: cells.frame
+            )
+        rows = cells.transformations[self._element]
         zero = np.zeros(len(dofs), dtype=dofs.dtype)
         return np.stack([sum((t * dofs[:, j] for j, t in row.items()), zero) for row in rows], 1)
 

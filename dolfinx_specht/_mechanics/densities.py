@@ -1,6 +1,8 @@
 """Linear functionals as UFL forms: weighted sums of values at fixed points in some cells."""
 
+import hashlib
 from collections.abc import Callable, Iterable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -164,12 +166,9 @@ class Density:
     def form(self, *, is_tied_to_geometry: bool = False) -> ufl.Form:
         """The sum of the functionals, applied to v."""
         msh, v = self._mesh, self._v
-        element = basix.ufl.quadrature_element(
-            msh.basix_cell(),
-            v.ufl_shape,
-            points=self._points,
-            weights=np.ones(len(self._points)),
-            dtype=msh.geometry.x.dtype,
+        points = tuple(map(tuple, self._points.tolist()))
+        element, name = _quadrature_element(
+            msh.basix_cell(), v.ufl_shape, points, msh.geometry.x.dtype
         )
         cells = np.unique(np.concatenate([np.zeros(0, dtype=np.int32), *self._cells]))
         function = hidden_function(space_on_cells(msh, element, cells), "load", self._dtype)
@@ -181,10 +180,20 @@ class Density:
             function._made_for = placement(msh)
 
         # UFL merges integrals with equal metadata, and would then use these points for both.
-        rule = {"density": repr(element), "follows_diagonals": self._follows_diagonals}
+        rule = {"density": name, "follows_diagonals": self._follows_diagonals}
         # Without the cell's size, the weights stay forces when the mesh moves.
         density = ufl.inner(function, v) / abs(ufl.JacobianDeterminant(msh))
         return density * ufl.dx(domain=msh, metadata=rule)
+
+
+@cache
+def _quadrature_element(
+    cell: Any, shape: tuple[int, ...], points: tuple, dtype: Any
+) -> tuple[Any, str]:
+    """One with unit weights, and a short name for it."""
+    rule = {"points": np.array(points), "weights": np.ones(len(points))}
+    element = basix.ufl.quadrature_element(cell, shape, **rule, dtype=dtype)
+    return element, hashlib.sha1(repr((element, points)).encode()).hexdigest()
 
 
 def require_current(form: ufl.Form) -> None:

@@ -133,6 +133,7 @@ class Cells:
         # By cell, vertex and axis. NumPy is many times faster if the long axis is contiguous.
         self.vertices = vertices.astype(np.float64, order="F")
         self.epsilon = np.finfo(msh.geometry.x.dtype).eps
+        self.transformations: dict[Any, Any] = {}  # T by element, for all functions to share
 
     @cached_property
     def nodes(self) -> np.ndarray:
