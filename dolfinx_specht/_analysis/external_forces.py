@@ -30,6 +30,7 @@ from .walls import Wall
 
 # The inner points of Lobatto's five-point rule on [0, 1], which are the nodes of quartic elements.
 _NODES, _WEIGHTS = 0.5 + np.array([-1, 0, 1]) * (3 / 28) ** 0.5, np.array([49, 64, 49]) / 180
+_HIGHEST_DEGREE = 14  # of a rule; it suits a foundation under any element
 _LOADS = "specht_external_terms"  # in a UFL form's cache
 
 
@@ -100,7 +101,10 @@ def _of_cells(
     density, ids = integral.integrand(), integral.subdomain_id()
     if any(f.ufl_element().is_quadrature for f in ufl.algorithms.extract_coefficients(density)):
         raise ValueError("Section forces need loads that have values everywhere. Use a DG space.")
-    evaluator, degree = evaluators(density), min(estimate_total_polynomial_degree(density), 8)
+    evaluator, degree = (
+        evaluators(density),
+        min(estimate_total_polynomial_degree(density), _HIGHEST_DEGREE),
+    )
     total = np.zeros(3, dtype=evaluator.dtype)
     is_smooth = not plate_elements(density)
     with errors_shared(msh.comm):

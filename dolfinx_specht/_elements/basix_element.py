@@ -23,7 +23,12 @@ def create_basix_element(
     if isinstance(space, PolynomialSpace) and not any(dof.is_odd for dof in definition.dofs):
         degree, (nodes, weights, basis) = space.degree, _on_reference(definition, space)
     else:
-        degree, (nodes, weights, basis) = _STAND_IN_DEGREE, _stand_in(definition)
+        # Its lattice needs a point on the diagonal for each DOF of an edge, and one for each other.
+        on_edge = sum(dof.entity == (1, 0) for dof in definition.dofs)
+        degree = max(_STAND_IN_DEGREE, 2 * on_edge - 2)
+        while (degree + 1) * (degree + 2) // 2 - degree // 2 - 1 < len(definition.dofs) - on_edge:
+            degree += 1
+        nodes, weights, basis = _stand_in(definition, degree)
 
     points: list[list[np.ndarray]] = []
     matrices: list[list[np.ndarray]] = []
@@ -70,11 +75,11 @@ def _on_reference(definition: Definition, space: PolynomialSpace) -> tuple[np.nd
     return lagrange.points, weights, basis.T @ space.coefficients
 
 
-def _stand_in(definition: Definition) -> tuple[np.ndarray, ...]:
+def _stand_in(definition: Definition, degree: int) -> tuple[np.ndarray, ...]:
     """The same for an unrelated element that has the same number of DOFs on each entity."""
     lattice = basix.create_lattice(
         definition.cell,
-        _STAND_IN_DEGREE,
+        degree,
         basix.LatticeType.gll,
         True,
         basix.LatticeSimplexMethod.warp,
@@ -84,7 +89,7 @@ def _stand_in(definition: Definition) -> tuple[np.ndarray, ...]:
     on_diagonal = np.isclose(lattice[:, 0], lattice[:, 1] if definition.cell == TRIANGLE else 0.5)
     sources = iter(lattice[~on_diagonal]), iter(lattice[on_diagonal])
     points = np.array([next(sources[dof.entity == (1, 0)]) for dof in definition.dofs])
-    basis = PolynomialSpace(degree=_STAND_IN_DEGREE, cell=definition.cell).tabulate(0, points)[0]
+    basis = PolynomialSpace(degree=degree, cell=definition.cell).tabulate(0, points)[0]
     # Not 1, or DOLFINx would take the DOFs for point values; and its own for each element,
     # because DOLFINx tells elements apart by Basix's hash.
     weight = 2 + int(definition.digest(), 16) / 16**16

@@ -16,7 +16,7 @@ from .functionals import SLOPE, Functional, at_vertices, in_cell, mean_rule, on_
 from .spaces import PolynomialSpace, ShapeFunction, barycentric, sample
 from .ufl_elements import plate_element
 
-_LARGEST_DEGREE = 8
+_LARGEST_DEGREE = 10
 
 
 def functional(
@@ -71,7 +71,7 @@ def custom_element(
     """Create a triangle from a space and its DOFs. It works wherever ``element``'s results do.
 
     Args:
-        span: Independent polynomials of degree 8 at most, as functions of arrays (l1, l2, l3).
+        span: Independent polynomials of degree 10 at most, as functions of arrays (l1, l2, l3).
         dofs: Results of ``functional``. On each vertex, edge or cell the DOFs follow this order.
         constraints: Results of ``functional`` that vanish on every cell, and so reduce the space.
         shape: As for ``element``.

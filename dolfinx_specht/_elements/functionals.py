@@ -12,8 +12,9 @@ import basix
 
 from .frame import INTERVAL, TRIANGLE, Cell, Direction, Directions, axes
 
-# Well beyond any element's degree, so that means of smooth data are accurate too.
+# Well beyond the degree of a cubic or quintic element, so that means of smooth data are accurate.
 _QUADRATURE_DEGREE = 11
+_MARGIN = 2  # the same for the others, beyond what their own functions need
 SLOPE = (Direction.NORMAL,)
 
 
@@ -85,6 +86,29 @@ def edge_moments(
     return on_edges(positions[:, 0], weights * polynomial(positions[:, 0]), directions, cell)
 
 
+def edge_series(count: int, directions: Directions, degree: int) -> list[Functional]:
+    """The first Legendre moments on each edge, by a rule that is exact for an element's degree."""
+    positions, weights = mean_rule(INTERVAL, degree + count + _MARGIN)
+    polynomials = legendre.legvander(2 * positions[:, 0] - 1, count).T[:count]
+    return [
+        f for values in polynomials for f in on_edges(positions[:, 0], weights * values, directions)
+    ]
+
+
+def cell_moments(order: int, degree: int) -> list[Functional]:
+    """A triangle's means with the weights l1^a l2^b l3^c, for a + b + c = order.
+
+    They come by descending a, and then b. The rule is exact for an element's degree.
+    """
+    points, weights = mean_rule(TRIANGLE, degree + order)
+    coordinates = np.column_stack([1 - points.sum(axis=1), points])
+    functionals = []
+    for factors in combinations_with_replacement(range(3), order) if order >= 0 else ():
+        own = weights * coordinates[:, list(factors)].prod(axis=1)
+        functionals += in_cell(points, own / own.sum())
+    return functionals
+
+
 def mean_slopes(cell: Cell = TRIANGLE) -> list[Functional]:
     """The mean of the normal slope over each edge."""
     return edge_moments(0, SLOPE, cell)
@@ -107,7 +131,7 @@ def at_centroid(directions: Directions = ()) -> list[Functional]:
     return in_cell([(1 / 3, 1 / 3)], [1.0], directions)
 
 
-def mean_rule(cell: Cell) -> tuple[np.ndarray, np.ndarray]:
+def mean_rule(cell: Cell, degree: int = _QUADRATURE_DEGREE) -> tuple[np.ndarray, np.ndarray]:
     """Points and weights for the mean over a reference cell."""
-    points, weights = basix.make_quadrature(cell, _QUADRATURE_DEGREE)
+    points, weights = basix.make_quadrature(cell, max(degree, _QUADRATURE_DEGREE))
     return points, weights / basix.cell.volume(cell)

@@ -82,7 +82,8 @@ def element(
         dtype: The type of the mesh coordinates. Defaults to float64.
         **parameters: The family's own. The quadratic Specht triangle takes ``alpha``: three
             numbers that sum to -72, by default (-24, -24, -24). Adini takes ``order``, from 1 to 4
-            and by default 2. Argyris takes ``degree`` 5 or 6, and HCT ``degree`` 3 or 4.
+            and by default 2. Specht takes ``degree`` from 2 to 8, Argyris from 5 to 10, and HCT 3
+            or 4; by default the least.
 
     Returns:
         A UFL element.

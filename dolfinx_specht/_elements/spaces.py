@@ -57,6 +57,15 @@ class PolynomialSpace(Space):
             self.coefficients = (sample(span, points, cell) * weights) @ orthonormal.T
         self.key = self.coefficients.tobytes()
 
+    def enriched(self, span: Sequence[ShapeFunction], degree: int) -> "PolynomialSpace":
+        """All polynomials of this simplex's degree with some of a higher one, made orthonormal."""
+        space, count = PolynomialSpace(span, degree=degree, cell=self.cell), len(self.coefficients)
+        beyond = np.linalg.qr(space.coefficients[:, count:].T)[0].T
+        own = np.eye(count, space.coefficients.shape[1])
+        space.coefficients = np.vstack([own, np.pad(beyond, [(0, 0), (count, 0)])])
+        space.key = space.coefficients.tobytes()
+        return space
+
     def tabulate(self, nderivs: int, points: np.ndarray) -> np.ndarray:
         """The spanning functions, indexed by derivative (in Basix's order), point and function."""
         return (self.coefficients @ self._orthonormal(nderivs, points)).transpose(0, 2, 1)

@@ -20,8 +20,8 @@ from .evaluator import Evaluator
 
 Sampler = Callable[[Cells], list[np.ndarray]]
 
-# No element has a higher degree. Higher still would trade truncation error for round-off.
-_FIT_DEGREE = 8
+# Higher still would trade truncation error for round-off, unless the element needs it.
+_LEAST_FIT_DEGREE = 8
 
 
 def derivative_evaluators(expr: Any, definition: Definition) -> list[Evaluator]:
@@ -50,8 +50,9 @@ def expression_sampler(expr: Any, definition: Definition) -> Sampler:
 
 def callable_sampler(f: Callable[[np.ndarray], Any], size: int, definition: Definition) -> Sampler:
     """Derivatives of the polynomial that matches ``f(x)`` at a lattice of points in each cell."""
+    degree = max(_LEAST_FIT_DEGREE, definition.space.degree, definition.complete_degree + 2)
     lagrange = basix.create_element(
-        basix.ElementFamily.P, definition.cell, _FIT_DEGREE, basix.LagrangeVariant.gll_warped
+        basix.ElementFamily.P, definition.cell, degree, basix.LagrangeVariant.gll_warped
     )
     table = np.asarray(lagrange.tabulate(definition.order, definition.points))[..., 0]
 

@@ -62,7 +62,8 @@ def _expansion(f: Functional, cells: Cells) -> tuple[np.ndarray, ...]:
     centre = points.mean(axis=0)
     offsets, ones = points - centre, np.ones(len(cells.indices))
     sign = cells.frame.orientations[f.entity[1]] if f.is_odd else ones
-    value, gradient = sign * sum(f.weights), sign * (f.weights @ offsets @ J)
+    total = sum(f.weights) if abs(sum(f.weights)) > 1e-12 * max(f.weights) else 0.0
+    value, gradient = sign * total, sign * (f.weights @ offsets @ J)
     hessian = np.zeros(J.shape)
     if not f.directions and len(points) > 1:
         hessian = np.einsum("irc,rs,jsc->ijc", J, offsets.T * f.weights @ offsets / 2, sign * J)

@@ -2,19 +2,31 @@
 
 from ..definition import Definition
 from ..frame import TRIANGLE
-from ..functionals import SLOPE, edge_moments, in_cell, mean_rule, mean_slopes, vertex_jets
+from ..functionals import (
+    SLOPE,
+    cell_moments,
+    edge_moments,
+    edge_series,
+    in_cell,
+    mean_rule,
+    mean_slopes,
+    vertex_jets,
+)
 from ..spaces import PolynomialSpace
 
 
 def argyris(degree: int = 5) -> Definition:
-    """All quintics, or all sextics with the DOFs of Li, Ming and Shi (2020), section 4."""
+    """All polynomials of a degree. The sextics have the DOFs of Li, Ming and Shi (2020)."""
     if degree == 5:
         dofs = mean_slopes()
     elif degree == 6:
         dofs = edge_moments(0) + mean_slopes() + edge_moments(1, SLOPE)
         dofs += in_cell(*mean_rule(TRIANGLE))
+    elif degree in range(7, 11):
+        k = int(degree)
+        dofs = edge_series(k - 5, (), k) + edge_series(k - 4, SLOPE, k) + cell_moments(k - 6, k)
     else:
-        raise ValueError(f"degree must be 5 or 6, not {degree!r}.")
+        raise ValueError(f"degree must be a whole number from 5 to 10, not {degree!r}.")
     space = PolynomialSpace(degree=int(degree))
     return Definition(space, vertex_jets(2) + dofs, complete_degree=space.degree, gives_shear=True)
 

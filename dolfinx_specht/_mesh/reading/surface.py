@@ -12,7 +12,7 @@ from .sources import Block
 
 # The two ways to split a quadrilateral, by its vertices in DOLFINx's order.
 _SPLITS = np.array([[[0, 1, 3], [0, 3, 2]], [[0, 1, 2], [1, 3, 2]]])
-_DEGREES = {3: 1, 6: 2, 10: 3, 15: 4, 21: 5, 28: 6}
+_DEGREES = {(k + 1) * (k + 2) // 2: k for k in range(1, 11)}  # of triangles, by their nodes
 
 
 def reference_nodes(cell: Cell, degree: int) -> np.ndarray:
@@ -29,7 +29,10 @@ def is_quadrilateral(block: Block) -> bool:
 def degree_of(block: Block) -> int:
     """That of its geometry, or ValueError if it cannot be read."""
     degrees = {4: 1, 8: 2, 9: 2} if is_quadrilateral(block) else _DEGREES
-    if len(block.places) not in degrees:
+    has_inner_nodes = np.any(barycentric(block.places).min(axis=1) > 1e-9)
+    # Without inner nodes, a triangle of the fifth order has as many as a complete quartic one.
+    is_incomplete = len(block.places) > 9 and not has_inner_nodes
+    if len(block.places) not in degrees or is_incomplete:
         raise ValueError(
             f"The mesh has cells with {len(block.places)} nodes. Use complete triangles, or "
             "quadrilaterals of the first or second order."

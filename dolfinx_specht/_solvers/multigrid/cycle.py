@@ -13,6 +13,7 @@ from ..._elements.composite import has_plate, unmixed_parts
 from ..._fields.dofs import num_owned_dofs
 from ..._supports.conditions import Conditions, fixed_mask
 from ..options import Options, given_option, options_in_force
+from .cubic_level import cubic_level, has_cubic_level
 from .fields import split_fields
 from .level_solvers import EntityJacobi, ShiftedFactor, entity_blocks
 from .prolongations import prolongations
@@ -77,7 +78,14 @@ def read_options(pc: PETSc.PC, given: Options) -> None:
         pc.setFromOptions()
     is_jacobi = given_option(prefix, given, "mg_levels_pc_type") in (None, "jacobi")
     for level in range(1, count := pc.getMGLevels()):
-        bounds = _BOUNDED if is_jacobi and level < count - 1 else _ESTIMATED
+        has_blocks = level == count - 1 or pc.getMGSmoother(level).getPC().getType() == "python"
+        bounds = _BOUNDED if is_jacobi and not has_blocks else _ESTIMATED
+        if (
+            has_blocks
+            and level < count - 1
+            and given_option(prefix, given, "pc_mg_cycle_type") is None
+        ):
+            pc.setMGCycleTypeOnLevel(level, pc.MGCycleType.V)
         with options_in_force(prefix, _SMOOTHER | bounds, given):
             pc.getMGSmoother(level).setFromOptions()
     if given_option(prefix, given, "pc_mg_cycle_type") is None:
@@ -90,7 +98,13 @@ def set_levels(
 ) -> None:
     """Make a preconditioner a PCMG with the spline spaces as its levels. Collective."""
     rows = np.ones(len(is_free), dtype=bool) if rows is None else rows
-    matrices = prolongations(V, is_free, rows)
+    blocks = [entity_blocks(V, rows)]
+    if has_cubic_level(V):
+        cubic, is_free, to_finest = cubic_level(V, is_free)
+        matrices = [to_finest, *prolongations(cubic, is_free, is_free)]
+        blocks.append(entity_blocks(cubic, is_free))
+    else:
+        matrices = prolongations(V, is_free, rows)
     logger.info("Spline multigrid with %s unknowns", [matrix.size[1] for matrix in matrices])
     pc.setType("none")  # forgets any earlier levels
     pc.setType("mg")
@@ -98,9 +112,8 @@ def set_levels(
     for level, matrix in enumerate(reversed(matrices), start=1):
         pc.setMGInterpolation(level, matrix)
     pc.getMGCoarseSolve().setType("preonly")
-    for level, context in (
-        (0, ShiftedFactor()),
-        (len(matrices), EntityJacobi(entity_blocks(V, rows))),
-    ):
+    contexts: dict[int, Any] = {0: ShiftedFactor()}
+    contexts |= {len(matrices) - depth: EntityJacobi(sizes) for depth, sizes in enumerate(blocks)}
+    for level, context in contexts.items():
         pc.getMGSmoother(level).getPC().setType("python")
         pc.getMGSmoother(level).getPC().setPythonContext(context)
