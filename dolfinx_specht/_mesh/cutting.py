@@ -11,7 +11,8 @@ from .._parallel import errors_shared
 from .cells import cell_nodes, geometry_element, num_owned_cells
 from .checks import check_mesh
 from .facets import Facets, entities_of_owned_cells, global_indices, shared_values
-from .reading.reader import FIELDS, distributed
+from .reading.plate_mesh import DIMENSIONS
+from .reading.reader import distributed
 from .reading.tags import UNTAGGED
 
 
@@ -35,7 +36,7 @@ def cut(msh: Any, facets: Any) -> Any:
     chosen, count, comm = Facets(msh, facets), num_owned_cells(msh), msh.comm
     edges = global_indices(msh, 1, entities_of_owned_cells(msh, 1))
     edges[chosen.cells, chosen.local] = ~edges[chosen.cells, chosen.local]
-    fields = [n for n in FIELDS if getattr(data, n, None) is not None]
+    fields = [n for n in DIMENSIONS if getattr(data, n, None) is not None]
     arrays = [msh.geometry.x[cell_nodes(msh)[:count], :2], edges]
     for tags in (getattr(data, name) for name in fields):
         msh.topology.create_connectivity(2, tags.dim)
@@ -46,10 +47,9 @@ def cut(msh: Any, facets: Any) -> Any:
     with errors_shared(comm):
         if parts is not None:
             x, edges, *labels = map(np.concatenate, zip(*parts, strict=True))
-            dims = [getattr(data, name).dim for name in fields]
             prepared = (
                 *_joined(geometry_element(msh), x, edges),
-                dict(zip(dims, labels, strict=True)),
+                dict(zip(fields, labels, strict=True)),
             )
     result, tags = distributed(comm, msh.ufl_domain().ufl_coordinate_element(), prepared)
     return result if data is None else data._replace(mesh=result, **{n: tags[n] for n in fields})

@@ -17,6 +17,7 @@ from .cells import Cells, all_cells, cell_nodes, checked_indices, geometry_eleme
 from .checks import check_mesh
 from .facets import entities_of_owned_cells, shared_values
 from .outline import Outline, line_of, refinements
+from .reading.plate_mesh import all_tags
 from .runs import cross
 
 
@@ -104,7 +105,7 @@ def subdivided(data: Any, msh: mesh.Mesh, children: Children, corners: Any = Non
         refinements[fine.ufl_domain()] = refinements[msh.ufl_domain()] + 1
     if data is None:
         return fine
-    carried = {name: _carried(t, msh, fine, parents, places) for name, t in tags.items()}
+    carried = {name: _carried(t, msh, fine, parents, places) for name, t in all_tags(data).items()}
     return data._replace(mesh=fine, **carried)
 
 

@@ -177,6 +177,7 @@ def test_supports_follow_linked_data_and_a_moved_mesh():
 
 
 @pytest.mark.parametrize("name", ["kink", pytest.param("rhombus", marks=LONG)])
+@pytest.mark.filterwarnings("ignore:This support meets another")
 def test_reactions_balance_forces_and_moments(name):
     corners, turn = POLYGONS[name].corners, np.exp(2j)
     V, _, v = plate(polygon_mesh(corners, 0.15, turn))

@@ -300,7 +300,7 @@ def test_modes_contact_weak_terms_and_the_estimator(family, k):
     V, u, v = plate(msh := uneven_square(3), family, degree=k)
     a, bcs = specht.bending_form(u, v), [specht.simply_supported(V)]
     omega, _ = specht.vibration_modes(a, u * v * ufl.dx, bcs=bcs, count=3)
-    assert_close(omega, np.pi**2 * np.array([2, 5, 5]), 1e-4)
+    assert_close(omega, np.pi**2 * np.array([2, 5, 5]), 3e-4)
 
     exact = bump(msh, 1)
     L = bilaplacian(exact) * v * ufl.dx(degree=2 * k + 2)

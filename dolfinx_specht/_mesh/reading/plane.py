@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import numpy.typing as npt
 
+_FLATNESS = 4e-5  # of the plate's size, since files keep six digits
+
 
 class Plane(NamedTuple):
     """A frame in space.
@@ -33,12 +35,14 @@ def tolerance_of(points: np.ndarray) -> float:
 
 def plane_of(points: np.ndarray) -> Plane:
     """The plane through some points, with its x along the first axis that lies near it."""
-    centre, tolerance = points.mean(axis=0), tolerance_of(points)
-    offsets = points - centre
-    if (level := np.flatnonzero(np.ptp(points, axis=0) <= tolerance)).size > 0:
-        normal = np.eye(3)[level[-1]]
+    centre, size = points.mean(axis=0), np.ptp(points, axis=0).max()
+    offsets, rounding = points - centre, _rounding(points).clip(max=1e-3 * size)
+    is_level = np.ptp(points, axis=0) <= np.maximum(_FLATNESS * size, rounding)
+    if is_level.any():
+        normal = np.eye(3)[np.flatnonzero(is_level)[-1]]
     else:
         normal = np.linalg.eigh(offsets.T @ offsets)[1][:, 0]
+    tolerance = max(_FLATNESS * size, np.abs(normal) @ rounding)
     if (heights := np.abs(offsets @ normal)).max() > 2 * tolerance:
         raise ValueError(
             f"The surface is not flat: the point {tuple(points[heights.argmax()].tolist())} lies "
@@ -51,3 +55,11 @@ def plane_of(points: np.ndarray) -> Plane:
     second *= np.sign(second @ np.pi ** np.arange(3))  # upwards, without a tie at any simple angle
     normal = np.cross(first, second)
     return Plane((centre @ normal) * normal, np.array([first, second, normal]) + 0.0)
+
+
+def _rounding(points: np.ndarray) -> np.ndarray:
+    """By axis, how far the coordinates may be off, if they look cut short to a few digits."""
+    units = 10 ** (np.floor(np.log10(np.where(points == 0, 1, np.abs(points)))) - 6)
+    is_short = np.all(np.abs(points / units - np.round(points / units)) < 1e-6)
+    is_single = np.all(points == points.astype(np.float32))
+    return np.abs(points).max(axis=0) * (2e-5 if is_short else 5e-7 if is_single else 1e-15)

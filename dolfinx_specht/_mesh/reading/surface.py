@@ -8,7 +8,8 @@ from ..._elements.frame import QUADRILATERAL, TRIANGLE, Cell
 from ..._elements.spaces import barycentric
 from ..pieces import coincident
 from ..runs import cross
-from .sources import Block
+from .source import Block
+from .tags import entity_keys
 
 # The two ways to split a quadrilateral, by its vertices in DOLFINx's order.
 _SPLITS = np.array([[[0, 1, 3], [0, 3, 2]], [[0, 1, 2], [1, 3, 2]]])
@@ -17,8 +18,7 @@ _DEGREES = {(k + 1) * (k + 2) // 2: k for k in range(1, 11)}  # of triangles, by
 
 def reference_nodes(cell: Cell, degree: int) -> np.ndarray:
     """In DOLFINx's order."""
-    family, variant = basix.ElementFamily.P, basix.LagrangeVariant.equispaced
-    return basix.create_element(family, cell, degree, variant).points
+    return _lagrange(degree, cell).points
 
 
 def is_quadrilateral(block: Block) -> bool:
@@ -64,6 +64,16 @@ def triangles(block: Block, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.n
     return cells.reshape(-1, len(X)), np.arange(len(choice)).repeat(2), z
 
 
+def element_edges(block: Block) -> tuple[np.ndarray, np.ndarray]:
+    """The ends of each edge of a block's elements; and its middle node, or -1."""
+    cell = QUADRILATERAL if is_quadrilateral(block) else TRIANGLE
+    ends = basix.geometry(cell)[basix.topology(cell)[1]]
+    middles = _nodes_at(block, ends.mean(axis=1)).ravel()
+    return _nodes_at(block, ends).reshape(-1, 2), middles if degree_of(
+        block
+    ) == 2 else 0 * middles - 1
+
+
 def quadrilaterals(block: Block, z: np.ndarray, tolerance: float) -> np.ndarray:
     """The block's vertices, or ValueError unless it consists of straight quadrilaterals."""
     if not is_quadrilateral(block):
@@ -75,9 +85,49 @@ def quadrilaterals(block: Block, z: np.ndarray, tolerance: float) -> np.ndarray:
             z[_nodes_at(block, reference_nodes(QUADRILATERAL, 2)[4:8])],
             np.diff(ends)[..., 0],
         )
-        if np.any(np.abs(cross(chords, middles - ends[..., 0])) > tolerance * np.abs(chords)):
+        is_bent = np.abs(cross(chords, middles - ends[..., 0])) > tolerance * np.abs(chords)
+        if np.any(is_bent & (_nodes_at(block, reference_nodes(QUADRILATERAL, 2)[4:8]) >= 0)):
             raise ValueError("Only triangles can be curved. Leave out quadrilaterals=True.")
     return vertices
+
+
+def of_one_degree(parts: list[np.ndarray], z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Some arrays of triangles together, with all nodes of the highest degree; and all points."""
+    width = max(part.shape[1] for part in parts)
+    if all(part.shape[1] == width and part.min() >= 0 for part in parts):
+        return np.vstack(parts), z
+    highest = _lagrange(_DEGREES[width])
+    cells, places = [], []
+    for part in parts:
+        own = _lagrange(_DEGREES[part.shape[1]])
+        straight = z[part[:, :3]] @ barycentric(own.points).T
+        nodes = np.where(part < 0, straight, z[part])
+        places.append(nodes @ own.tabulate(0, highest.points)[0, :, :, 0].T)
+        lacking = [(0, 0), (0, width - 3)]
+        cells.append(
+            part if part.shape[1] == width else np.pad(part[:, :3], lacking, constant_values=-1)
+        )
+    all_cells, all_places = np.vstack(cells), np.vstack(places)
+
+    # A node on an edge is known by the edge and by its place from the edge's lower vertex.
+    ends, on_edges = all_cells[:, basix.topology(TRIANGLE)[1]], np.array(highest.entity_dofs[1])
+    _, edges = np.unique(entity_keys(ends), return_inverse=True)
+    steps = np.arange(on_edges.shape[1])
+    along = np.where((ends[..., 0] < ends[..., 1])[..., np.newaxis], steps, steps[::-1])
+    keys = all_cells.size + np.arange(all_cells.size).reshape(all_cells.shape)
+    keys[:, on_edges] = edges.reshape(-1, 3, 1) * len(steps) + along
+    existing = np.full(2 * all_cells.size, -1)
+    np.maximum.at(existing, keys, all_cells)
+    all_cells = np.where(all_cells < 0, existing[keys], all_cells)
+    is_new = all_cells < 0
+    _, first, numbers = np.unique(keys[is_new], return_index=True, return_inverse=True)
+    all_cells[is_new] = len(z) + numbers
+    return all_cells, np.concatenate([z, all_places[is_new][first]])
+
+
+def _lagrange(degree: int, cell: Cell = TRIANGLE) -> basix.finite_element.FiniteElement:
+    family, variant = basix.ElementFamily.P, basix.LagrangeVariant.equispaced
+    return basix.create_element(family, cell, degree, variant)
 
 
 def first_copies(z: np.ndarray, cells: np.ndarray, tolerance: float) -> np.ndarray:

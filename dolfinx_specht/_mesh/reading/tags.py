@@ -5,7 +5,7 @@ import numpy as np
 import basix
 
 from ..._elements.frame import Cell
-from .sources import Group
+from .source import Group
 
 UNTAGGED = np.iinfo(np.int32).min
 
