@@ -20,6 +20,7 @@ from .._mechanics.rigid import plate_components
 from .._supports.components import Component
 from .._supports.conditions import Conditions, fixed_mask
 from .._supports.records import Joint
+from .._warning import point_text
 from .arcs import rows_on_arcs
 from .bearings import Wall, rows_of_points, wall_of
 from .corner_springs import CornerSprings, Release
@@ -265,6 +266,13 @@ class ConstraintSet:
         rows += map(Rows.where, self._bearings, np.split(self.in_contact, ends))
         self._closure = Closure(self.shared.stages(rows), self._is_given)
         self.P = self._closure.P
+        for block in of_step(rows, Step.ARCS):
+            is_loose = self._closure.is_free[self.shared.index(block.dofs[:, 0])]
+            if is_loose.any():
+                raise ValueError(
+                    f"The edge at {point_text(complex(block.places[is_loose][0]))} is curved too "
+                    "strongly for a support to hold this element there. Refine the mesh."
+                )
 
         count = num_owned_dofs(self.V)
         is_moved = np.bincount(self.P.rows, minlength=len(self.shared)) > 0

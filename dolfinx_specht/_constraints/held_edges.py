@@ -42,6 +42,8 @@ class HeldEdges:
                 for i, f in enumerate(dofs)
                 if (f.entity[0], f.directions, f.is_odd) == (dim, directions, False)
             ]
+            if dim == 1:  # the first on each edge is its mean
+                columns = columns[:: max(len(columns) // len(EDGES), 1)]
             if not columns:
                 return np.zeros(edges.shape, dtype=bool)
             return is_fixed[:, columns][:, EDGES].all(axis=2) if dim == 0 else is_fixed[:, columns]

@@ -1,5 +1,6 @@
 """The few DOFs that conditions refer to, whose values every rank may ask for."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -63,10 +64,39 @@ class SharedDofs:
             blocks, units = of_step(rows, step), np.zeros(len(self))
             for block in blocks:
                 np.maximum.at(units, self.index(block.dofs), block.units)
-            stages.append(Stage(self.matrix(blocks), units, TOLERANCES[step]))
+            mixture = _solved_by_edge(blocks) if step == Step.ARCS and blocks else None
+            stages.append(Stage(self.matrix(blocks), units, TOLERANCES[step], mixture))
         return stages
 
 
 def of_step(rows: Sequence[Rows], step: Step) -> list[Rows]:
     """The conditions of one step."""
     return [block for block in rows if block.step == step]
+
+
+def _solved_by_edge(blocks: Sequence[Rows]) -> Sparse:
+    """What solves the conditions of each arc for the DOFs of its own edge.
+
+    A polynomial of high degree grows fast beyond its triangle. Without this, some conditions would
+    look as if others implied them.
+    """
+    starts = np.cumsum([0, *(len(block.dofs) for block in blocks)])
+    alike = defaultdict(list)
+    for index, block in enumerate(blocks):
+        alike[block.source, block.places.tobytes()].append(index)
+    parts = []
+    for indices in alike.values():
+        own = np.column_stack([blocks[k].dofs[:, 0] for k in indices])
+        units = np.column_stack([blocks[k].units[:, 0] for k in indices])
+        on_own = [
+            np.einsum(
+                "ed,edj->ej",
+                blocks[k].weights,
+                blocks[k].dofs[..., np.newaxis] == own[:, np.newaxis],
+            )
+            for k in indices
+        ]
+        inverses = np.linalg.inv(np.stack(on_own, axis=1) / units[:, np.newaxis])
+        rows = np.add.outer(np.arange(len(own)), starts[indices])
+        parts.append((rows[:, :, np.newaxis], rows[:, np.newaxis], inverses))
+    return Sparse.joined(parts, (starts[-1], starts[-1]))

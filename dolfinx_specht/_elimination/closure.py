@@ -28,11 +28,13 @@ class Stage(NamedTuple):
             the others, so that the weights on the products are of order one. Zero for the rest.
         tolerance: A condition that differs by less than this from a combination of others counts
             as implied by them.
+        mixture: A regular matrix that combines the conditions into better conditioned ones, if any.
     """
 
     matrix: Sparse
     units: np.ndarray
     tolerance: float
+    mixture: Sparse | None = None
 
 
 class _Solved(NamedTuple):
@@ -83,7 +85,11 @@ class Closure:
         if len(stage.matrix.values) == 0:
             return _Solved(stage.matrix, stage.matrix.transposed(), earlier_P)
         reduced = stage.matrix @ earlier_P
+        if stage.mixture is not None:
+            reduced = stage.mixture @ reduced
         inverse, to_slaves, slaves = _solve_clusters(reduced, stage.units, stage.tolerance)
+        if stage.mixture is not None:
+            inverse = inverse @ stage.mixture
         self.is_free[slaves] = False
 
         # Each row of this has the weight 1 on its own slave, and none on any other.

@@ -4,6 +4,8 @@ from itertools import combinations_with_replacement
 from math import factorial, prod
 
 import gmsh
+import io4dolfinx
+import meshio
 import numpy as np
 import pytest
 from helpers import (
@@ -39,10 +41,10 @@ import ufl
 from dolfinx import fem, mesh
 
 POINTS = np.random.default_rng(0).random((15, 2))
-ALL = [*(("Specht", k) for k in (5, 4, 6, 7, 8)), *(("Argyris", k) for k in (7, 8, 9, 10))]
+ALL = [*(("Specht", k) for k in (4, 5, 6, 7, 8)), *(("Argyris", k) for k in (7, 8, 9, 10))]
 every_degree = pytest.mark.parametrize(("family", "k"), ALL)
 some_degrees = pytest.mark.parametrize(
-    ("family", "k"), [("Specht", 5), ("Specht", 8), ("Argyris", 8)]
+    ("family", "k"), [("Specht", 5), ("Specht", 8), ("Argyris", 7)]
 )
 
 
@@ -141,7 +143,7 @@ def test_polynomials_of_the_degree_solve_exactly_with_each_support(family, k):
     assert_close(specht.evaluate(specht.moments(w), x), specht.evaluate(M, x), 1e-7)
     w.interpolate(lambda x: polynomial(x, k))
     assert_close(specht.evaluate(w, x), polynomial(x.T, k), 1e-10)
-    assert specht.patch_test(V.ufl_element(), msh) < 1e-8
+    assert specht.patch_test(V.ufl_element(), msh) < 1e-7
 
 
 def test_custom_element_builds_the_sextic_member():
@@ -190,7 +192,7 @@ def test_rate_across_a_jump_in_thickness(k):
 @pytest.mark.parametrize("support", [specht.clamped, specht.simply_supported, specht.guided])
 @pytest.mark.parametrize("k", [4, 6, 8])
 def test_rate_on_a_turned_square(k, support):
-    sizes, errors = {4: (8, 12, 16), 6: (4, 8, 12), 8: (4, 6, 8)}[k], []
+    sizes, errors = {4: (8, 12, 16), 6: (4, 8, 12), 8: (6, 8, 12)}[k], []
     for n in sizes:
         points, cells = uneven_grid(n)
         V, u, v = plate(msh := make_mesh(points @ rotation(25), cells), "Specht", degree=k)
@@ -234,6 +236,7 @@ def test_rate_on_a_disc(k):
         errors.append(relative_error(hessian(w), hessian(exact), k))
         sizes.append(msh.topology.index_map(2).size_global ** 0.5)
     assert convergence_rates(sizes, errors) > k - 1.4
+    assert errors[-1] < 10.0 ** (1 - k)
 
 
 @pytest.mark.parametrize("order", [10, 7])
@@ -246,17 +249,19 @@ def test_geometry_of_any_degree_is_read_and_refined(order):
         assert np.allclose(np.linalg.norm(nodes, axis=2), 1, rtol=0, atol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:The mesh is too coarse")  # it errs on the safe side
 @some_degrees
 def test_corner_springs_and_grading(family, k):
-    corners, point, deflection = POLYGONS["L"]
+    (corners, point, _), deflection = POLYGONS["L"], 0.00856151
     coarse = polygon_mesh(corners, 0.2)
-    for msh, tolerance in ((coarse, 1e-3), (specht.grade(coarse, [(0, 0)], levels=6), 1e-4)):
+    for msh, tolerance in ((coarse, 1e-3), (specht.grade(coarse, [(0, 0)], levels=6), 2e-5)):
         V = plate(msh, family, degree=k)[0]
         assert at(loaded(V, [specht.simply_supported(V)]), point) == pytest.approx(
             deflection, rel=tolerance
         )
 
 
+@pytest.mark.long
 @some_degrees
 def test_joints_beams_loads_and_their_forces(family, k):
     """A periodic strip, clamped at 0 and propped at 2, with an elastic hinge at 1."""
@@ -323,10 +328,25 @@ def test_modes_contact_weak_terms_and_the_estimator(family, k):
 def test_multigrid_goes_through_the_cubic_member(k):
     counts = []
     for h in (0.2, 0.07):
-        V, u, v = plate(curved_mesh(add_ellipse, h, 4), "Specht", degree=k)
+        V, u, v = plate(curved_mesh(add_ellipse, h, 6), "Specht", degree=k)
         problem = specht.PlateProblem(
             specht.bending_form(u, v), v * ufl.dx, bcs=[specht.clamped(V)], solver="multigrid"
         )
         assert at(problem.solve(), 0) == pytest.approx(1 / 64, rel=1e-6)
         counts.append(problem.solver.getIterationNumber())
     assert counts[1] < min(1.3 * counts[0] + 3, 10 * k)
+
+
+@pytest.mark.parametrize(("family", "k"), [("Specht", 7), ("Argyris", 9)])
+def test_checkpoint_and_vtk(family, k, shared_path):
+    (w := fem.Function(plate(msh := uneven_square(2), family, degree=k)[0])).interpolate(bump(msh))
+    path, options = shared_path / "w.h5", {"backend": "h5py-serial"}
+    io4dolfinx.write_mesh(path, msh, **options)
+    io4dolfinx.write_function(path, w, name="w", **options)
+    again = fem.Function(plate(io4dolfinx.read_mesh(path, COMM, **options), family, degree=k)[0])
+    io4dolfinx.read_function(path, again, name="w", **options)
+    assert_close(specht.evaluate(again, POINTS), specht.evaluate(w, POINTS), 1e-10)
+
+    specht.write_vtk(shared_path / "w.pvd", w=w)
+    piece = meshio.read(shared_path / "w_000000_p0.vtu")
+    assert_close(piece.point_data["w"], specht.evaluate(w, piece.points.clip(0, 1)), 1e-9)

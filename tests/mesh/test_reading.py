@@ -12,6 +12,7 @@ from plates import loaded, plate
 import dolfinx_specht as specht
 import ufl
 from dolfinx import io
+from dolfinx_specht._mesh.reading.gmsh_files import OTHER_SUFFIXES
 
 LONG = pytest.mark.long
 POINT = np.array([0.7, 0.4, 0])
@@ -93,6 +94,8 @@ FORMATS = {
     "Nastran": ("a.bdf", {}),
     "Abaqus": ("a.inp", {}),
     "XDMF": ("a.msh", {}),
+    "MED binary": ("a.med", {}),
+    "I-deas": ("a.unv", {}),
 }
 
 
@@ -264,3 +267,29 @@ def test_dart_is_split_along_its_inner_diagonal_or_refused():
         assert_close(integrate(1 * ufl.dx(specht.read_mesh(model).mesh)), 1)
         with pytest.raises(ValueError, match="not convex"):
             specht.read_mesh(model, quadrilaterals=True)
+
+
+@LONG
+def test_no_kind_of_mesh_file_is_run_as_a_script(shared_path):
+    for suffix in OTHER_SUFFIXES:
+        if COMM.rank == 0:
+            (shared_path / f"script{suffix}").write_text(
+                f'Printf("ran") > "{shared_path / "ran"}";\n'
+            )
+        with pytest.raises(ValueError, match=f"script{suffix}"):
+            specht.read_mesh(shared_path / f"script{suffix}")
+        assert not (shared_path / "ran").exists(), suffix
+
+
+def test_reading_a_file_does_not_change_how_a_live_model_is_meshed(shared_path):
+    written(shared_path / "small.msh", slab)
+    counts = []
+    for reads in (False, True):
+        with session() as model:
+            model.occ.addRectangle(0, 0, 0, 20, 20)
+            model.occ.synchronize()
+            if reads:
+                specht.read_mesh(shared_path / "small.msh")
+            model.mesh.generate(2)
+            counts.append(len(model.mesh.getNodes()[0]))
+    assert counts[0] == counts[1]

@@ -29,6 +29,8 @@ OUTPUTS = {
     "skew_deck": ["deck.png", "deck.pvd"],
     "transient": ["transient.png", "plate.pvd"],
     "laminate": ["laminate.png"],
+    "deck": ["bridge.png"],
+    "hierarchy": ["hierarchy.png"],
     "roof": ["roof.png"],
     "adaptive": ["adaptive.png"],
     "comparison": ["comparison.png"],

@@ -14,7 +14,9 @@ INCLUDE = re.compile(
     rf"\s*INPUT{_NAME}.*"
 )
 _ENTRY = re.compile(r'(?:"[^"]*"|[^,])+')
-_FLAGS = re.compile(r"(?i)\s*(GENERATE|INTERNAL|UNSORTED|COMPOSITE|SYMMETRIC)\s*(,|$)")
+_FLAGS = re.compile(
+    r"(?i)\s*(GENERATE|INTERNAL|UNSORTED|COMPOSITE|SYMMETRIC|NODAL\s*THICKNESS)\s*(,|$)"
+)
 
 
 class KeywordBlock(NamedTuple):

@@ -8,7 +8,7 @@ from .text import Deck, real
 
 INCLUDE = re.compile(
     r"(?im)^[ \t]*INCLUDE\b[ \t,]*"
-    r"""(?:'(?P<single>[^']*)'|"(?P<double>[^"]*)"|(?P<bare>[^\s$]+)).*"""
+    r"""(?:'(?P<single>[^']*)'|"(?P<double>[^"]*)"|(?P<bare>[^\n$]+)).*"""
 )
 _REPEAT = re.compile(r"=\(?(\d{1,12})\)?")
 _INDENTED = re.compile(r"\s+(C(?:QUAD|TRIA)\w*)[\s*]+\d+\s+\d")  # and no continuation

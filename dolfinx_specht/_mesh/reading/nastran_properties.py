@@ -37,7 +37,9 @@ class Thicknesses:
 
     def add_property(self, name: str, fields: list[str]) -> None:
         """Take in one of ``THICKNESS_CARDS``."""
-        number = whole(fields[0])
+        if not fields[0].strip().isdigit():
+            return
+        number = int(fields[0])
         if name in _PLAIN:
             self._of_property[number] = _number(fields[_PLAIN[name]])
             if name == "PSHELL" and _number(fields[4], 1.0) != 1:

@@ -1,7 +1,8 @@
 """How the files beside this one were written, by the package at commit d11b58f.
 
 They stand for what users have stored, so never write them again. quadrilaterals.pickle came from
-the same loop, for the Fraeijs de Veubeke-Sander elements on ``distorted_grid(2)``.
+the same loop, for the Fraeijs de Veubeke-Sander elements on ``distorted_grid(2)``; and
+hierarchy.pickle for the Specht triangles of degree 4 to 8 and Argyris's of degree 7 to 10.
 """
 
 import pickle
