@@ -3,26 +3,31 @@
 import ngsolve as ng
 import numpy as np
 from netgen.geom2d import SplineGeometry, unit_square
+from ngsolve.meshes import MakeStructured2DMesh
 from scipy.sparse.linalg import LinearOperator, eigsh
 from shapes import (
     FREQUENCIES,
+    HUNDREDTH_FREQUENCY,
     L_CORNERS,
     L_DEFLECTION,
     L_POINT,
     NU,
+    disc_pressure,
     disc_solution,
     hole_moment,
     hole_solution,
+    square_pressure,
+    square_solution,
 )
 
 ng.SetNumThreads(1)
-DEGREES = {f"degree {k}": {"degree": k} for k in (4, 3, 5, 6, 8)}
+DEGREES = {f"degree {k}": {"degree": k} for k in (4, 6, 8, 10, 12)}
 GRADED = {
     f"degree {k}, {layers} layers": {"degree": k, "layers": layers}
-    for k in (3, 4, 5)
-    for layers in (4, 6, 8)
+    for k in (4, 5, 6)
+    for layers in (6, 9, 12)
 }
-VARIANTS = {"disc": DEGREES, "hole": DEGREES, "L": GRADED, "modes": DEGREES}
+VARIANTS = dict.fromkeys(["square", "disc", "hole", "modes", "many_modes"], DEGREES) | {"L": GRADED}
 
 
 class Plate:
@@ -72,12 +77,23 @@ def relative(found, exact, measure, msh):
     return np.divide(*squares) ** 0.5
 
 
+def square(h, degree):
+    msh = MakeStructured2DMesh(quads=False, nx=round(2 / h), ny=round(2 / h))
+    exact = hessian(square_solution(ng.x, ng.y, ng)).Compile()
+
+    def solve():
+        moments, _ = Plate(msh, degree, 0, ".*", ".*").under(square_pressure(ng.x, ng.y, ng))
+        return lambda: relative(moments, exact, ng.dx(bonus_intorder=2 * degree), msh)
+
+    return solve
+
+
 def disc(h, degree):
     (shape := SplineGeometry()).AddCircle((0, 0), 1, bc="rim")
     msh = ng.Mesh(shape.GenerateMesh(maxh=h, curvaturesafety=0.1))
     msh.Curve(degree)
     exact = hessian(disc_solution(ng.x, ng.y, ng))
-    pressure = ng.Trace(hessian(ng.Trace(exact))).Compile()
+    pressure = disc_pressure(ng.x, ng.y, ng).Compile()
 
     def solve():
         moments, _ = Plate(msh, degree, 0, "rim", "rim").under(pressure)
@@ -122,28 +138,40 @@ def L(h, degree, layers):
     return solve
 
 
+def frequencies(plate, count):
+    """Of a plate that has the shift 10."""
+    W, rows, b = plate.X.components[1], plate.X.Range(1), plate.solution.vec.CreateVector()
+    mass = ng.BilinearForm(W.TrialFunction() * W.TestFunction() * ng.dx).Assemble().mat
+    work = mass.CreateColVector()
+
+    def times_mass(x):
+        work.FV().NumPy()[:] = x
+        return (mass * work).Evaluate().FV().NumPy().copy()
+
+    def solved(forces):
+        b[:], plate.solution.vec[:] = 0, 0
+        b[rows].FV().NumPy()[:] = forces
+        return plate.solve(b)[1].vec.FV().NumPy().copy()
+
+    M, inverse = (LinearOperator((W.ndof, W.ndof), f, dtype=float) for f in (times_mass, solved))
+    return np.sqrt(np.sort(eigsh(M, count, M, sigma=-10, OPinv=inverse, tol=1e-9)[0]))
+
+
 def modes(h, degree):
     msh = ng.Mesh(unit_square.GenerateMesh(maxh=h))
 
     def solve():
-        plate = Plate(msh, degree, NU, shift=10)
-        W, rows, b = plate.X.components[1], plate.X.Range(1), plate.solution.vec.CreateVector()
-        mass = ng.BilinearForm(W.TrialFunction() * W.TestFunction() * ng.dx).Assemble().mat
-        work = mass.CreateColVector()
+        omegas = frequencies(Plate(msh, degree, NU, shift=10), 10)
+        return lambda: np.abs(omegas[3:8] / FREQUENCIES - 1).max()
 
-        def times_mass(x):
-            work.FV().NumPy()[:] = x
-            return (mass * work).Evaluate().FV().NumPy().copy()
+    return solve
 
-        def solved(forces):
-            b[:], plate.solution.vec[:] = 0, 0
-            b[rows].FV().NumPy()[:] = forces
-            return plate.solve(b)[1].vec.FV().NumPy().copy()
 
-        M, inverse = (
-            LinearOperator((W.ndof, W.ndof), f, dtype=float) for f in (times_mass, solved)
-        )
-        squares, _ = eigsh(M, 10, M, sigma=-10, OPinv=inverse, tol=1e-9)
-        return lambda: np.abs(np.sqrt(np.sort(squares)[3:8]) / FREQUENCIES - 1).max()
+def many_modes(h, degree):
+    msh = ng.Mesh(unit_square.GenerateMesh(maxh=0.3 * h))
+
+    def solve():
+        omegas = frequencies(Plate(msh, degree, NU, ".*", ".*", shift=10), 100)
+        return lambda: abs(omegas[-1] / HUNDREDTH_FREQUENCY - 1)
 
     return solve

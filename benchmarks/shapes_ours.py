@@ -6,37 +6,39 @@ import gmsh
 import numpy as np
 from shapes import (
     FREQUENCIES,
+    HUNDREDTH_FREQUENCY,
     L_CORNERS,
     L_DEFLECTION,
     L_POINT,
     NU,
+    disc_pressure,
     disc_solution,
     hole_moment,
     hole_solution,
+    square_pressure,
+    square_solution,
 )
 
 import dolfinx_specht as specht
 import ufl
 from dolfinx import fem, mesh
 
-QUINTIC, SEXTIC = {"family": "Argyris"}, {"family": "Argyris", "degree": 6}
-CURVED = {
-    "Argyris": {"element": QUINTIC, "order": 3, "is_weak": False},
-    "Argyris 6": {"element": SEXTIC, "order": 3, "is_weak": False},
-    "Argyris, weak": {"element": QUINTIC, "order": 5, "is_weak": True},
-    "Argyris 6, weak": {"element": SEXTIC, "order": 5, "is_weak": True},
-}
-STRAIGHT = {
-    "Argyris": {"element": QUINTIC},
-    "Argyris 6": {"element": SEXTIC},
-    "quadratic Specht": {"element": {"family": "quadratic Specht"}},
-}
+
+def triangle(family, degree, **others):
+    return {"element": {"family": family, "degree": degree}, **others}
+
+
+CURVED = {f"Specht {k}": triangle("Specht", k, order=min(k, 6), is_weak=False) for k in (6, 8)}
+CURVED["Argyris 6, weak"] = triangle("Argyris", 6, order=5, is_weak=True)
+SMOOTH = {f"Argyris {k}": triangle("Argyris", k) for k in (6, 8, 10)}
+GRADED = {f"Specht {k}, graded": triangle("Specht", k, grading=0.5) for k in (4, 6)}
 VARIANTS = {
+    "square": SMOOTH,
     "disc": CURVED,
-    "hole": dict(list(CURVED.items())[:2]),
-    "L": STRAIGHT
-    | {f"{name}, graded": given | {"grading": 0.5} for name, given in STRAIGHT.items()},
-    "modes": STRAIGHT,
+    "hole": {f"Specht {k}": triangle("Specht", k, order=4, is_weak=False) for k in (5, 7)},
+    "L": {"Specht 5": triangle("Specht", 5), **GRADED},
+    "modes": SMOOTH,
+    "many_modes": dict(list(SMOOTH.items())[1:]),
 }
 
 
@@ -71,20 +73,32 @@ def hessian(w):
     return ufl.grad(ufl.grad(w))
 
 
+def square(h, element):
+    msh = mesh.create_unit_square(MPI.COMM_SELF, *[round(2 / h)] * 2)
+    x = ufl.SpatialCoordinate(msh)
+    dx = ufl.dx(degree=2 * element["degree"])
+
+    def solve():
+        V, u, v = plate(msh, element)
+        a, L = specht.bending_form(u, v, nu=0), square_pressure(*x, ufl) * v * dx
+        w = specht.PlateProblem(a, L, bcs=[specht.clamped(V)]).solve()
+        return lambda: relative(hessian(w), hessian(square_solution(*x, ufl)), dx)
+
+    return solve
+
+
 def disc(h, element, order, is_weak):
     msh = meshed(lambda cad: cad.addDisk(0, 0, 0, 1, 1), lambda _: 0.7 * h, order)
     exact = disc_solution(*ufl.SpatialCoordinate(msh), ufl)
 
     def solve():
         V, u, v = plate(msh, element)
-        a, L = (
-            specht.bending_form(u, v, nu=0),
-            ufl.div(ufl.div(hessian(exact))) * v * ufl.dx(degree=10),
-        )
+        a, dx = specht.bending_form(u, v, nu=0), ufl.dx(degree=2 * element["degree"])
+        L = disc_pressure(*ufl.SpatialCoordinate(msh), ufl) * v * dx
         if is_weak:
             a += specht.weak_support(u, v, "clamped", nu=0)
         w = specht.PlateProblem(a, L, bcs=[] if is_weak else [specht.clamped(V)]).solve()
-        return lambda: relative(hessian(w), hessian(exact), ufl.dx(degree=14))
+        return lambda: relative(hessian(w), hessian(exact), dx)
 
     return solve
 
@@ -141,5 +155,17 @@ def modes(h, element):
             specht.bending_form(u, v, nu=NU), u * v * ufl.dx, count=10
         )
         return lambda: np.abs(omegas[3:8] / FREQUENCIES - 1).max()
+
+    return solve
+
+
+def many_modes(h, element):
+    msh = meshed(lambda cad: cad.addRectangle(0, 0, 0, 1, 1), lambda _: 0.3 * h)
+
+    def solve():
+        V, u, v = plate(msh, element)
+        a, bcs = specht.bending_form(u, v, nu=NU), [specht.clamped(V)]
+        omegas, _ = specht.vibration_modes(a, u * v * ufl.dx, bcs=bcs, count=100)
+        return lambda: abs(omegas[-1] / HUNDREDTH_FREQUENCY - 1)
 
     return solve

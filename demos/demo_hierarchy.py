@@ -4,7 +4,7 @@
 # with a smooth solution, and a simply supported L whose mesh is graded towards its corner.
 #
 # Argyris's triangle is shown on the disc too. It has second derivatives at its vertices, which a
-# curved clamp over-constrains, so without `weak_support` it loses up to 1.5 orders in the cell size.
+# curved clamp over-constrains, so without `weak_support` it loses up to 1.5 orders in h.
 
 # +
 from pathlib import Path
@@ -65,9 +65,9 @@ def on_l_shape(degree):
 
 
 errors = {
-    "Specht, disc": {k: on_disc("Specht", k) for k in range(3, 9)},
-    "Argyris, disc": {k: on_disc("Argyris", k) for k in (5, 6, 8)},
-    "Specht, graded L": {k: on_l_shape(k) for k in range(3, 7)},
+    "Specht, disc": {k: on_disc("Specht", k) for k in (3, 4, 6, 8)},
+    "Argyris, disc": {k: on_disc("Argyris", k) for k in (5, 7)},
+    "Specht, graded L": {k: on_l_shape(k) for k in (3, 4, 6)},
 }
 for name in ("Specht, disc", "Specht, graded L"):
     degrees, own = zip(*errors[name].items(), strict=True)

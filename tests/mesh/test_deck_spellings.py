@@ -200,4 +200,4 @@ def test_damaged_decks_give_a_mesh_or_a_refusal(tmp_path):
                 assert refusal.__cause__ is None, (
                     tmp_path / name
                 ).read_text()  # so none slipped through
-    assert meshes > 30
+    assert meshes > 15

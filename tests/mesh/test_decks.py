@@ -67,10 +67,12 @@ WHOLE = {
     "case_control.dat": "INCLUDE 'none.txt'\n" + bulk("include RIGHT.BDF $ from Windows\n"),
     "nested.inp": f"{nodes()}{LEFT}*Include, input=inner/outer.inp\n*Step\n*Include, input=none\n",
     "input.inp": f"{nodes()}{LEFT}*Element, type=M3D4R, input=inner/data.txt\n",
-    "other_elements.inp": f"{nodes()}{LEFT}{RIGHT}*Element, type=MASS\n3, 1\n*Element, type=B33\n4, 1, 2",
-    "generated.inp": "*Node\n1\n3, 2.\n4, 0., 1.\n6, 2., 1.\n*Ngen, nset=a\n1, 3\n*Ngen, nset=b\n4, 6\n"
+    "other_elements.inp": f"{nodes()}{LEFT}{RIGHT}*Element, type=MASS\n3, 1\n"
+    "*Element, type=B33\n4, 1, 2",
+    "generated.inp": "*Node\n1\n3, 2.\n4, 0., 1.\n6, 2., 1.\n*Ngen\n1, 3\n4, 6\n"
     f"{LEFT}*Elgen\n1, 2, 1, 1\n",
-    "filled.inp": "*Node, nset=a\n1\n4, 0., 1.\n*Node, nset=b\n3, 2.\n6, 2., 1.\n*Nfill\na, b, 2, 1\n"
+    "filled.inp": "*Node, nset=a\n1\n4, 0., 1.\n*Node, nset=b\n3, 2.\n6, 2., 1.\n"
+    + "*Nfill\na, b, 2, 1\n"
     + LEFT
     + RIGHT,
     "calculix.msh": nodes() + LEFT + RIGHT,
@@ -86,7 +88,7 @@ REFUSED = {
     "twice.bdf": (bulk(CQUAD, "GRID,2,,5.,5.\n"), "line 5: node 2 is defined again"),
     "no_node.bdf": (bulk("CQUAD4,2,1,2,3,6,9\n"), "line 11: element 2 has the node 9"),
     "letter.bdf": (bulk("GRID,7,,1.O\n"), "line 11: in GRID, '1.O' is no number"),
-    "many.bdf": (bulk("=,*1\n=999999999\n"), "more than 2,000,000 cards"),
+    "many.bdf": (bulk("=,*1,==\n=999999999\n"), "more than 2,000,000 cards"),
     "missing.bdf": (bulk("INCLUDE 'none.bdf'\n"), "line 11: the included file 'none.bdf'"),
     "loop.inp": ("*Include, input=loop.inp\n", "includes itself"),
     "parts.inp": (PART + PART.replace("=P", "=Q"), "no .INSTANCE"),

@@ -95,7 +95,7 @@ FORMATS = {
     "Abaqus": ("a.inp", {}),
     "XDMF": ("a.msh", {}),
     "MED binary": ("a.med", {}),
-    "I-deas": ("a.unv", {}),
+    "VTK": ("a.vtk", {}),
 }
 
 
@@ -130,7 +130,7 @@ def test_one_plate_from_every_format(kind, order, where, expected, shared_path):
     assert_close(data.frame.to_space(data.frame.to_plate(point)), point, 1e-5)
     if where != "tilted":
         assert np.array_equal(data.frame.axes[:2], np.eye(3)[[0, 1 if where == "xy" else 2]])
-    if kind not in ("Nastran", "XDMF"):
+    if kind not in ("Nastran", "XDMF", "VTK"):
         dS = ufl.dS(data.mesh, subdomain_data=data.facet_tags)
         assert_close(integrate(1 * dS(data.physical_groups["wall"].tag)), 1, 1e-9)
 

@@ -14,6 +14,7 @@ pytestmark = pytest.mark.serial
 on_one_and_two_ranks = pytest.mark.parametrize("ranks", [1, 2])
 
 ROOT = Path(__file__).parents[2]
+CASES = ["disc", "hole", "L", "modes"]
 OUTPUTS = {
     "steel_plate": ["plate.png", "plate.pvd"],
     "smooth_solution": ["convergence.png"],
@@ -91,6 +92,7 @@ def test_readme_example(ranks, tmp_path):
         "usage",
         "slabs",
         "members",
+        "decks",
         "supports",
         "solvers",
         "nonlinear",
@@ -169,7 +171,7 @@ def test_elements_page_draws_every_family():
 
 @pytest.mark.long
 def test_benchmarks_on_shapes_and_in_loops(tmp_path):
-    table = run(ROOT / "benchmarks/shapes.py", tmp_path, arguments=["--quick", "--verbose"])
+    table = run(ROOT / "benchmarks/shapes.py", tmp_path, arguments=[*CASES, "--quick", "--verbose"])
     errors = [float(error) for error in re.findall(r" s, (\S+e[-+]\d+)$", table, re.M)]
     assert len(errors) == 8
     assert max(errors) < 0.5

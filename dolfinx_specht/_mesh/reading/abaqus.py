@@ -110,7 +110,7 @@ class _Assembly:
             blocks,
             self._groups(blocks, element_keys),
             node_sets=self._node_sets(np.concatenate(node_keys)),
-            notes=notes + unused_nodes_note(name, count, blocks, others),
+            notes=notes + unused_nodes_note(self._deck, count, blocks, others),
             thickness_caveat=max(part.thickness_caveat for part in parts),
         )
 

@@ -24,7 +24,7 @@ def convert(source: str, target: str) -> None:
             name = model.getPhysicalName(dim, tag)
         except UnicodeDecodeError as error:
             name = error.object.decode("cp1252", errors="replace")
-        groups.append([name, dim, tag, entities])
+        groups.append([name.strip(), dim, tag, entities])
     Path(target).with_suffix(".json").write_text(json.dumps(groups))
     for name, value in {"MshFileVersion": 2.2, "Binary": 1, "SaveAll": 1}.items():
         gmsh.option.setNumber(f"Mesh.{name}", value)

@@ -1,5 +1,6 @@
 """gmsh's files. Format 2.2 is read here, since gmsh would merge groups that share an entity."""
 
+import codecs
 import importlib.util
 import json
 import os
@@ -74,7 +75,10 @@ def read_msh(path: Path) -> Source:
 
 def read_other(path: Path) -> Source:
     """From a file with one of ``OTHER_SUFFIXES``."""
-    return _converted(path.read_bytes(), path.suffix.lower())
+    content = path.read_bytes()
+    if content.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        content = decoded(path).encode()
+    return _converted(content, path.suffix.lower())
 
 
 def _content(path: Path) -> bytes:

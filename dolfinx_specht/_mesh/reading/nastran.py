@@ -75,7 +75,7 @@ def read_nastran(path: Path) -> Source:
     if end is None and first is not None:
         notes.append(f"{path.name!r} has no line ENDDATA. Is the file cut short?")
     elif end is None:
-        notes += unused_nodes_note(path.name, len(source.points), source.blocks)
+        notes += unused_nodes_note(deck, len(source.points), source.blocks)
     return source._replace(notes=notes)
 
 

@@ -1,5 +1,7 @@
 """The edges that a set of nodes stands for."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from .tags import entity_keys
@@ -53,4 +55,11 @@ class ElementEdges:
             )
             goes_on[a[is_straight]] = goes_on[b[is_straight]] = True
         is_on_line = goes_on.reshape(-1, 2).any(axis=1) | self._is_boundary[edges]
-        return ~is_on_line & np.isin(self._ends[edges], self._ends[edges[is_on_line]]).all(axis=1)
+        neighbours = defaultdict(set)
+        for start, end in self._ends[edges[is_on_line]].tolist():
+            neighbours[start].add(end)
+            neighbours[end].add(start)
+        closes_triangle = [
+            bool(neighbours[a] & neighbours[b]) for a, b in self._ends[edges].tolist()
+        ]
+        return ~is_on_line & np.array(closes_triangle, dtype=bool)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .source import Block, Refusal, places_of
+from .text import Deck
 
 Refuse = Callable[[int, str], Refusal]  # from a position in the deck, and a reason
 
@@ -144,12 +145,19 @@ def last_places(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     return np.where(known[places] == wanted, places, -1)
 
 
-def unused_nodes_note(name: str, count: int, blocks: list[Block], others: int = 0) -> list[str]:
-    """A note if so many nodes belong to no element that some of those may have been lost."""
+def unused_nodes_note(deck: Deck, count: int, blocks: list[Block], others: int = 0) -> list[str]:
+    """A note if so many nodes belong to no element that some of those may have been lost.
+
+    Raises:
+        Refusal: If the deck also stops in the middle of a line.
+    """
     is_used = np.zeros(count + 1, dtype=bool)
     for block in blocks:
         is_used[block.nodes] = True
     unused = count - int(is_used[:-1].sum()) - others
     if unused <= max(0.1 * count, 3):
         return []
-    return [f"In {name!r}, {unused} of {count} nodes belong to no element. Is the file cut short?"]
+    finding = f"In {deck.path.name!r}, {unused} of {count} nodes belong to no element"
+    if not deck.ends_its_last_line:
+        raise Refusal(f"{finding}, and the last line does not end. The file is cut short.")
+    return [f"{finding}. Is the file cut short?"]

@@ -44,6 +44,12 @@ class Deck:
         for piece in self._pieces:
             self._starts.append(self._starts[-1] + piece.text.count("\n") + 1)
 
+    @property
+    def ends_its_last_line(self) -> bool:
+        """Whether the text stops after the end of a line, or at a keyword."""
+        last_line = self._pieces[-1].text.rpartition("\n")[2].strip()
+        return not last_line or last_line[0] in "*$"
+
     def lines(self) -> Iterator[tuple[int, str]]:
         """Each line with its position."""
         for start, piece in zip(self._starts, self._pieces, strict=False):
@@ -140,7 +146,7 @@ def real(text: str, default: float = 0.0) -> float:
     try:
         return float(text)
     except ValueError:
-        packed = text.replace(" ", "").upper()
+        packed = "".join(text.split()).upper()
     if not packed:
         return default
     match = _EXPONENT.fullmatch(packed)
