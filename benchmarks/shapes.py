@@ -31,7 +31,7 @@ L_POINT, L_DEFLECTION = (-0.3, 0.3), 0.00856151
 FREQUENCIES = [13.4681974, 19.5961374, 24.2702009, 34.800891, 34.800891]
 
 
-HUNDREDTH_FREQUENCY = 0.0  # of the clamped unit square; Specht 8 and Argyris 10 agree on it
+HUNDREDTH_FREQUENCY = 1546.0658  # of the clamped unit square; Specht 8 and Argyris 10 agree on it
 
 
 def square_solution(x, y, library):
