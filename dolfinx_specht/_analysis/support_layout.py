@@ -126,7 +126,7 @@ class SupportLayout:
         joints: dict[int, HeldLine] = {}
         for index, bc in enumerate(conditions.bcs):
             record = record_of(bc)
-            if isinstance(record, Joint):
+            if isinstance(record, Joint) and record.faces is None:
                 joints[index] = record.line
             elif isinstance(record, Hold) and record.line is not None:
                 supports[index] = record.line

@@ -9,7 +9,7 @@ import numpy as np
 import basix.ufl
 import ufl
 
-from .._elements.frame import AXIS_ENDS
+from .._elements.frame import axis_ends
 
 
 class AffineMesh(ufl.Mesh):
@@ -58,7 +58,7 @@ class _AffineCoordinate(basix.ufl._BasixElement):
     def tabulate(self, nderivs: int, points: np.ndarray) -> np.ndarray:
         table = np.zeros(super().tabulate(nderivs, points).shape)
         dim, vertices = points.shape[1], np.eye(self.dim)[vertex_nodes(self.basix_element)]
-        gradients = vertices[list(AXIS_ENDS[:dim])] - vertices[0]
+        gradients = vertices[axis_ends(self.basix_element.cell_type)] - vertices[0]
         table[0] = vertices[0] + points @ gradients
         if nderivs > 0:
             table[1 : 1 + dim] = gradients[:, np.newaxis]

@@ -46,7 +46,7 @@ class _Swap(MultiFunction):
         domain = self._domains.get(ufl.domain.extract_unique_domain(o))
         if domain is None:
             return o
-        is_simplex = cell_name(domain.ufl_cell()) in ("interval", "triangle")
+        is_simplex = cell_name(domain.ufl_cell()) in ("interval", "triangle", "tetrahedron")
         if isinstance(o, nodes.CellDiameter | nodes.Circumradius) and not is_simplex:
             # With a constant Jacobian, UFL would use its formulas for a simplex.
             return map_integrand_dags(self, apply_geometry_lowering(o))

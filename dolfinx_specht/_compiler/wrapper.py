@@ -9,7 +9,7 @@ from ffcx.codegeneration.utils import dtype_to_c_type, dtype_to_scalar_dtype
 
 from .._elements.composite import Element, transformation
 from .._elements.definition import Row
-from .._elements.frame import Cell, Frame, axes
+from .._elements.frame import Cell, Frame, axes, frame_of
 from .affine import vertex_nodes
 from .tracing import Trace, c_code, equals
 
@@ -80,9 +80,8 @@ class Wrapper:
         # DOLFINx passes three coordinates for each node.
         define, first = self._trace.define, side * self._geometry.dim
         starts = [3 * (first + node) for node in vertex_nodes(self._geometry)]
-        return Frame(
-            cell, [[define(f"coordinate_dofs[{n + i}]") for i in axes(cell)] for n in starts]
-        )
+        vertices = [[define(f"coordinate_dofs[{n + i}]") for i in axes(cell)] for n in starts]
+        return frame_of(cell, vertices)
 
     def _transformation(self, element: Element) -> tuple[list[Row], int]:
         """T over one cell, or over both cells of an interior facet."""

@@ -25,6 +25,7 @@ from .arcs import rows_on_arcs
 from .bearings import Wall, rows_of_points, wall_of
 from .corner_springs import CornerSprings, Release
 from .elastic_hinges import hinge_springs
+from .face_rows import rows_on_faces, ties_on_faces
 from .lifting import has_data, lifting
 from .rows import Rows, Step, rows_at_vertices, rows_on_edges
 from .shared_dofs import SharedDofs, of_step
@@ -72,8 +73,14 @@ class ConstraintSet:
                 component = self._corners[-1].component
             self.components.append(component)
             self._add_rows(component)
+        for source, hold in enumerate(conditions.holds):
+            if hold.faces is not None and not hold.is_exact:
+                self._elsewhere += rows_on_faces(hold.space, hold.faces, source)
         for joint in conditions.joints:
-            ties = list(ties_of_lagrange_parts(joint))
+            if joint.faces is None:
+                ties = list(ties_of_lagrange_parts(joint))
+            else:
+                ties = list(ties_on_faces(joint.space, joint.faces))
             self._elsewhere += ties
             self._ties[joint] += ties
 

@@ -141,7 +141,7 @@ def _require_small(rows: Rows, misfits: np.ndarray, allowed: np.ndarray) -> None
             "The supports contradict a joint: their data differs between its two sides, as at "
             f"{point_text(place)}. Give both sides the same."
         )
-    raise _contradiction("a pin" if np.isnan(place) else point_text(place), rows.order)
+    raise _contradiction("a pin" if np.isnan(place).any() else point_text(place), rows.order)
 
 
 def _contradiction(place: str, order: int) -> ValueError:

@@ -42,7 +42,7 @@ class Rows(NamedTuple):
         dofs: By condition, the global numbers of its DOFs.
         weights: Its weights on those.
         units: As for ``Stage``, for each of those.
-        places: By condition, x + iy of a point at it, for messages.
+        places: By condition, a point at it, for messages: x + iy in the plane, else coordinates.
         source: The support with the data, by its place in ``Conditions.holds``; None for zero.
     """
 

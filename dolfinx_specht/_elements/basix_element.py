@@ -5,7 +5,7 @@ import numpy as np
 import basix
 
 from .definition import Definition
-from .frame import TRIANGLE
+from .frame import TETRAHEDRON, TRIANGLE
 from .spaces import PolynomialSpace
 
 _STAND_IN_DEGREE = 8
@@ -17,10 +17,11 @@ def create_basix_element(
     """The element as it is on the reference cell, or a stand-in where Basix cannot hold that.
 
     Basix holds polynomials only. It would also have DOLFINx flip odd DOFs by the vertex numbers,
-    whereas T orients them by the coordinates.
+    whereas T orients them by the coordinates; and likewise all slopes on a tetrahedron.
     """
     space = definition.space
-    if isinstance(space, PolynomialSpace) and not any(dof.is_odd for dof in definition.dofs):
+    is_oriented = definition.cell == TETRAHEDRON or any(dof.is_odd for dof in definition.dofs)
+    if isinstance(space, PolynomialSpace) and not is_oriented:
         degree, (nodes, weights, basis) = space.degree, _on_reference(definition, space)
     else:
         # Its lattice needs a point on the diagonal for each DOF of an edge, and one for each other.
@@ -77,20 +78,32 @@ def _on_reference(definition: Definition, space: PolynomialSpace) -> tuple[np.nd
 
 def _stand_in(definition: Definition, degree: int) -> tuple[np.ndarray, ...]:
     """The same for an unrelated element that has the same number of DOFs on each entity."""
-    lattice = basix.create_lattice(
-        definition.cell,
-        degree,
-        basix.LatticeType.gll,
-        True,
-        basix.LatticeSimplexMethod.warp,
-    )
-    # Basix tries the reflection x <-> y on edge 0, which leaves points on the diagonal in place.
-    # On a square it tries x -> 1 - x.
-    on_diagonal = np.isclose(lattice[:, 0], lattice[:, 1] if definition.cell == TRIANGLE else 0.5)
-    sources = iter(lattice[~on_diagonal]), iter(lattice[on_diagonal])
-    points = np.array([next(sources[dof.entity == (1, 0)]) for dof in definition.dofs])
+    points = _stand_in_points(definition, degree)
     basis = PolynomialSpace(degree=degree, cell=definition.cell).tabulate(0, points)[0]
     # Not 1, or DOLFINx would take the DOFs for point values; and its own for each element,
     # because DOLFINx tells elements apart by Basix's hash.
     weight = 2 + int(definition.digest(), 16) / 16**16
     return points, weight * np.eye(len(points)), basis
+
+
+def _stand_in_points(definition: Definition, degree: int) -> np.ndarray:
+    """A point for each DOF, such that Basix finds no DOF to change with the vertex order.
+
+    Basix tries the symmetries of edge 0 and of face 0, so their points must stay in place.
+    """
+    cell = definition.cell
+    lattice = basix.create_lattice(
+        cell, degree, basix.LatticeType.gll, True, basix.LatticeSimplexMethod.warp
+    )
+    x, y = lattice.T[:2]
+    on_face_axis = np.zeros(len(lattice), dtype=bool)
+    if cell == TETRAHEDRON:
+        on_mirror = np.isclose(y, lattice[:, 2])
+        on_face_axis = on_mirror & np.isclose(x, y)
+    else:
+        on_mirror = np.isclose(x, y if cell == TRIANGLE else 0.5)
+    others = iter(lattice[~on_mirror])
+    sources = {(1, 0): iter(lattice[on_mirror & ~on_face_axis])}
+    if cell == TETRAHEDRON:
+        sources[2, 0] = iter(lattice[on_face_axis])
+    return np.array([next(sources.get(dof.entity, others)) for dof in definition.dofs])

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from .frame import Direction, Frame, Number, dimension, dot, reference_frame
+from .frame import TANGENTIAL, Frame, Number, dimension, dot, reference_frame
 from .functionals import Functional
 from .spaces import Space, jets_from_table
 
@@ -145,7 +145,7 @@ class Definition:
         return np.array([[row.get(j, 0.0) for j in range(len(self.dofs))] for row in rows])
 
     def _expand_in_parent_dofs(self, tangential: Functional) -> dict[Functional, float]:
-        if set(tangential.directions) != {Direction.TANGENT}:
+        if not set(tangential.directions) <= set(TANGENTIAL):
             missing = "".join(d.name.lower() for d in tangential.directions)
             raise ValueError(
                 "An affine map mixes all derivatives of one order at a point, so they must all be "

@@ -10,7 +10,7 @@ from numpy.polynomial import legendre
 
 import basix
 
-from .frame import INTERVAL, TRIANGLE, Cell, Direction, Directions, axes
+from .frame import INTERVAL, TETRAHEDRON, TRIANGLE, Cell, Direction, Directions, axes
 
 # Well beyond the degree of a cubic or quintic element, so that means of smooth data are accurate.
 _QUADRATURE_DEGREE = 11
@@ -23,7 +23,7 @@ class Functional:
     """A weighted sum over points of one directional derivative, or of the value.
 
     Attributes:
-        entity: Dimension and local index of the vertex, edge or cell that it belongs to.
+        entity: Dimension and local index of the vertex, edge, face or cell that it belongs to.
         points: Reference coordinates.
         weights: One for each point.
         directions: One for each differentiation, in ascending order.
@@ -118,6 +118,20 @@ def trapezoid_defects() -> list[Functional]:
     """Each edge's mean normal slope, less the average of the normal slopes at its ends."""
     positions, weights = mean_rule(INTERVAL)
     return on_edges([*positions[:, 0], 0.0, 1.0], [*weights, -0.5, -0.5], SLOPE)
+
+
+def on_faces(positions: np.ndarray, weights: Any, directions: Directions) -> list[Functional]:
+    """A weighted sum over barycentric positions, on each face of a tetrahedron."""
+    vertices = basix.geometry(TETRAHEDRON)
+    return [
+        Functional(
+            (2, index),
+            tuple(map(tuple, (positions @ vertices[face]).tolist())),
+            tuple(map(float, weights)),
+            directions,
+        )
+        for index, face in enumerate(basix.topology(TETRAHEDRON)[2])
+    ]
 
 
 def in_cell(points: Any, weights: Any, directions: Directions = ()) -> list[Functional]:

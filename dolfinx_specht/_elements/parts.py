@@ -7,8 +7,9 @@ import ufl
 import ufl.classes as nodes
 
 from .composite import plate_parts, unmixed_parts
+from .definition import Definition
 from .diagonal_split import DiagonalSplit
-from .frame import TRIANGLE
+from .frame import TETRAHEDRON, TRIANGLE
 from .ufl_elements import PlateElement
 
 
@@ -20,14 +21,13 @@ def plate_elements(expr: Any) -> set[PlateElement]:
 def cell_kinds(elements: Iterable[Any]) -> set[str]:
     """What the plates among some elements need their cells to be."""
     definitions = [plate.definition for element in elements for plate in plate_parts(element)]
-    return {
-        "quadrilateral"
-        if isinstance(d, DiagonalSplit)
-        else "triangle"
-        if d.cell == TRIANGLE
-        else "box"
-        for d in definitions
-    }
+    return set(map(_cell_kind, definitions))
+
+
+def _cell_kind(definition: Definition) -> str:
+    if isinstance(definition, DiagonalSplit):
+        return "quadrilateral"
+    return definition.cell.name if definition.cell in (TRIANGLE, TETRAHEDRON) else "box"
 
 
 def picked_elements(expr: Any) -> set[Any]:

@@ -14,13 +14,22 @@ import ufl
 
 from .._versions import cell_name
 from .definition import Definition
-from .families import argyris, boxes, classical, hsieh_clough_tocher, rational, shih_gao, specht
+from .families import (
+    argyris,
+    boxes,
+    classical,
+    hsieh_clough_tocher,
+    rational,
+    shih_gao,
+    specht,
+    tetrahedra,
+)
 from .families.fraeijs_de_veubeke_sander import (
     fraeijs_de_veubeke_sander,
     reduced_fraeijs_de_veubeke_sander,
 )
 from .families.quadratic_specht import quadratic_specht, reduced_gao_zhang_wang
-from .frame import HEXAHEDRON, INTERVAL, QUADRILATERAL, TRIANGLE
+from .frame import HEXAHEDRON, INTERVAL, QUADRILATERAL, TETRAHEDRON, TRIANGLE
 from .ufl_elements import plate_element
 
 _FAMILIES: dict[str, Callable[..., Definition]] = {
@@ -55,6 +64,11 @@ _CELLS = {
     "Fraeijs de Veubeke-Sander": (QUADRILATERAL,),
     "reduced Fraeijs de Veubeke-Sander": (QUADRILATERAL,),
 }
+_TETRAHEDRA: dict[str, Callable[..., Definition]] = {
+    "quadratic Specht": tetrahedra.quadratic_specht,
+    "Specht": tetrahedra.specht,
+    "Morley": tetrahedra.morley,
+}
 # Other names for a family with its default parameters.
 _ALIASES = {"Gao-Zhang-Wang": "quadratic Specht"}
 _made: dict[tuple, basix.ufl._ElementBase] = {}
@@ -78,6 +92,7 @@ def element(
     Args:
         family: One of ``families()``. Case, spaces and hyphens are ignored.
         cell: The cell type, as a name or a UFL, Basix or DOLFINx object. Defaults to the family's.
+            Morley, Specht and quadratic Specht also have a ``"tetrahedron"``, without parameters.
         shape: Value shape, for a vector or tensor of plate fields.
         dtype: The type of the mesh coordinates. Defaults to float64.
         **parameters: The family's own. The quadratic Specht triangle takes ``alpha``: three
@@ -90,27 +105,39 @@ def element(
     """
     name = _spelled_out(family)
     canonical = _ALIASES.get(name, name)
-    define = _FAMILIES[canonical]
+    cells = {known.name: known for known in _CELLS.get(canonical, (TRIANGLE,))}
+    cell = next(iter(cells)) if cell is None else _cell_name(cell)
+    if cell == TETRAHEDRON.name:
+        define, name = _tetrahedral(name), f"tetrahedral {name}"
+    elif cell not in cells:
+        raise ValueError(f"The {name} element needs {' or '.join(cells)} cells, not {cell!r}.")
+    elif len(cells) > 1:
+        define = partial(_FAMILIES[canonical], cells[cell])
+    else:
+        define = _FAMILIES[canonical]
     accepted = [] if name in _ALIASES else list(inspect.signature(define).parameters)
-    accepted = [parameter for parameter in accepted if parameter != "cell"]
     if unknown := sorted(set(parameters) - set(accepted)):
         raise ValueError(
             f"The {name} element has no parameter {unknown[0]!r}; it takes "
             f"{', '.join(accepted) or 'none'}."
         )
-    cells = {known.name: known for known in _CELLS.get(canonical, (TRIANGLE,))}
-    cell = next(iter(cells)) if cell is None else _cell_name(cell)
-    if cell not in cells:
-        raise ValueError(f"The {name} element needs {' or '.join(cells)} cells, not {cell!r}.")
 
     # Elements never change, so those without real parameters are made only once.
     is_plain = all(type(value) is int for value in parameters.values())
     key = canonical, cell, repr((parameters, shape, dtype)) if is_plain else None
     if key not in _made or not is_plain:
-        definition = define(cells[cell], **parameters) if len(cells) > 1 else define(**parameters)
+        definition = define(**parameters)
         recreate = partial(element, canonical, cell, **deepcopy(parameters))
         _made[key] = plate_element(canonical, definition, recreate, shape, dtype)
     return _made[key]
+
+
+def _tetrahedral(name: str) -> Callable[..., Definition]:
+    if name not in _TETRAHEDRA:
+        raise ValueError(
+            f"The {name} element has no tetrahedron. Choose from: {', '.join(_TETRAHEDRA)}."
+        )
+    return _TETRAHEDRA[name]
 
 
 def _spelled_out(family: str) -> str:

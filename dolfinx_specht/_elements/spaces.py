@@ -9,10 +9,11 @@ import numpy as np
 
 import basix
 
-from .frame import TRIANGLE, Cell
+from .frame import TETRAHEDRON, TRIANGLE, Cell
 from .quadrature import Regularity
 
-# A function of (l1, l2, l3) on a triangle, and of the reference coordinates on a box.
+# A function of the barycentric coordinates on a triangle or tetrahedron, and of the reference
+# coordinates on a box.
 ShapeFunction = Callable[..., Any]
 
 
@@ -78,13 +79,13 @@ class PolynomialSpace(Space):
 
 
 def barycentric(X: np.ndarray) -> np.ndarray:
-    """Barycentric coordinates of points in the reference triangle, along the last axis."""
+    """Barycentric coordinates of points in a reference simplex, along the last axis."""
     return np.concatenate([1 - X.sum(axis=-1, keepdims=True), X], axis=-1)
 
 
 def sample(span: Sequence[ShapeFunction], points: np.ndarray, cell: Cell = TRIANGLE) -> np.ndarray:
     """Values indexed by function and point."""
-    coordinates = (barycentric(points) if cell == TRIANGLE else points).T
+    coordinates = (barycentric(points) if cell in (TRIANGLE, TETRAHEDRON) else points).T
     return np.array([np.broadcast_to(f(*coordinates), len(points)) for f in span])
 
 

@@ -12,6 +12,7 @@ import ufl
 
 from .basix_element import create_basix_element
 from .definition import Definition
+from .frame import TETRAHEDRON
 
 _definitions: dict[int, Definition] = {}
 
@@ -35,6 +36,9 @@ def plate_element(
             f"dtype is the type of the mesh coordinates, float32 or float64, not {dtype}. "
             "Complex problems use a real element too."
         )
+    if dtype == np.float32 and definition.cell == TETRAHEDRON:
+        # Kernels and NumPy must agree on the frames of the edges, so they need the same digits.
+        raise ValueError("The tetrahedra need double precision. Create the mesh with float64.")
     if shape is not None and not _is_shape(shape):
         raise ValueError(f"shape must be a tuple of positive integers, not {shape!r}.")
     scalar = PlateElement(name, definition, dtype, partial(recreate, dtype=dtype.name))

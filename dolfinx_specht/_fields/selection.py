@@ -6,10 +6,21 @@ import numpy as np
 
 from dolfinx import fem
 
+from .._elements.frame import Direction
 from .._elements.functionals import Functional
 from .._mesh.cells import all_cells
 from .dofs import cell_dofs
 from .interpolation import plate_definition
+
+_LETTERS = {
+    Direction.X: "x",
+    Direction.Y: "y",
+    Direction.Z: "z",
+    Direction.TANGENT: "t",
+    Direction.NORMAL: "n",
+    Direction.BINORMAL: "n",
+    Direction.FACE_NORMAL: "n",
+}
 
 
 def locate_dofs(V: fem.FunctionSpace, derivative: str = "") -> np.ndarray:
@@ -18,7 +29,7 @@ def locate_dofs(V: fem.FunctionSpace, derivative: str = "") -> np.ndarray:
     Args:
         V: A plate space, or a subspace that is one.
         derivative: ``""`` for deflections and their means, letters such as ``"x"`` or ``"xy"`` for
-            Cartesian derivatives, or ``"n"`` for the slopes across edges.
+            Cartesian derivatives, or ``"n"`` for the slopes across edges and faces.
     """
     if not isinstance(V, fem.FunctionSpace):
         raise TypeError(f"locate_dofs takes a FunctionSpace first, not {type(V).__name__}.")
@@ -32,5 +43,5 @@ def locate_dofs(V: fem.FunctionSpace, derivative: str = "") -> np.ndarray:
 
 def dof_kind(dof: Functional) -> Any:
     """Its derivative in letters; None for a weighted sum of values that is not a mean."""
-    letters = "".join(direction.name[0].lower() for direction in dof.directions)
+    letters = "".join(_LETTERS[direction] for direction in dof.directions)
     return letters if letters or np.isclose(sum(dof.weights), 1) else None

@@ -46,6 +46,11 @@ def before_assembling(form: ufl.Form | None, bcs: Any) -> None:
                 "A DirichletBC cannot impose a joint, or a support that takes only compression. "
                 "Solve with PlateProblem or NonlinearPlateProblem."
             )
+        if record.has_loose_faces and (form is None or _EXEMPT not in form._cache):
+            raise ValueError(
+                "A DirichletBC cannot hold the slopes along or across these faces, which are "
+                "slanted. Solve with PlateProblem or NonlinearPlateProblem."
+            )
         if len(record.loose_edges) == 0:
             continue
         if form is not None:

@@ -124,7 +124,7 @@ class Rigidity:
 
     Args:
         a: A bilinear form.
-        msh: Its mesh, on a line or in the plane.
+        msh: Its mesh.
         direction: The value of a function of its space whose plate component in question is 1.
         order: 1 for the factors of their gradients instead, which are the in-plane forces; 0 for
             that of their values, which is a foundation or a mass.
@@ -184,10 +184,16 @@ def total_in_cells(
 
 
 def _units(order: int, dim: int) -> np.ndarray:
-    """A basis of the derivatives of one order, on a line or in the plane."""
+    """A basis of the derivatives of one order."""
     if order == 0 or dim == 1:
         return np.ones((1,) * (order + 1))
-    return CURVATURES if order == 2 else np.eye(2)
+    if order == 1:
+        return np.eye(dim)
+    if dim == 2:
+        return CURVATURES
+    first, second = np.eye(dim)[list(np.triu_indices(dim)),]
+    products = first[:, :, np.newaxis] * second[:, np.newaxis]
+    return (products + products.transpose(0, 2, 1)) / 2
 
 
 class _Probes(MultiFunction):

@@ -14,7 +14,7 @@ import ufl
 from dolfinx import mesh
 
 from .._compiler.affine import vertex_nodes
-from .._elements.frame import AXIS_ENDS, QUADRILATERAL, TRIANGLE, Cell, Frame
+from .._elements.frame import QUADRILATERAL, TETRAHEDRON, TRIANGLE, Cell, Frame, axis_ends, frame_of
 from .._elements.spaces import barycentric, derivative_index, jets_from_table
 from .._versions import geometry_dofmaps
 
@@ -222,12 +222,12 @@ class Cells:
     @cached_property
     def frame(self) -> Frame:
         """The DOF directions, with one entry for each cell."""
-        return Frame(self.type, self.vertices.transpose(1, 2, 0))
+        return frame_of(self.type, self.vertices.transpose(1, 2, 0))
 
     @cached_property
     def jacobian(self) -> np.ndarray:
         """Indexed by cell, physical axis and reference axis."""
-        return (self.vertices[:, AXIS_ENDS[: self.dim]] - self.vertices[:, :1]).transpose(0, 2, 1)
+        return (self.vertices[:, axis_ends(self.type)] - self.vertices[:, :1]).transpose(0, 2, 1)
 
     @cached_property
     def inverse_jacobian(self) -> np.ndarray:
@@ -257,6 +257,14 @@ class Cells:
     def edge_lengths(self) -> np.ndarray:
         """Indexed by cell and edge."""
         return np.linalg.norm(self.edge_vectors, axis=2)
+
+    @cached_property
+    def face_areas(self) -> np.ndarray:
+        """By tetrahedron and face, the outward normal times twice the area."""
+        a, b, c = self.vertices[:, basix.topology(self.type)[2]].transpose(2, 0, 1, 3)
+        areas = np.cross(b - a, c - a)
+        heights = np.sum(areas * (a - self.vertices), axis=2, keepdims=True)  # i faces vertex i
+        return np.where(heights < 0, -areas, areas)
 
     @cached_property
     def size(self) -> np.ndarray:
@@ -320,7 +328,7 @@ def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 def vertex_weights(cell: Cell, X: np.ndarray) -> np.ndarray:
     """The linear or multilinear function of each vertex at reference points, on the last axis."""
-    if cell == TRIANGLE:
+    if cell in (TRIANGLE, TETRAHEDRON):
         return barycentric(X)
     X = X[..., np.newaxis, :]
     return np.where(basix.geometry(cell) == 1, X, 1 - X).prod(axis=-1)

@@ -8,7 +8,7 @@ import basix
 import ufl
 from dolfinx import mesh
 
-from .._elements.frame import QUADRILATERAL, TRIANGLE
+from .._elements.frame import HEXAHEDRON, QUADRILATERAL, TETRAHEDRON, TRIANGLE
 from .._elements.spaces import barycentric
 from .._versions import cell_name, dimensions, geometry_dofmaps
 from .cells import Cells, all_cells, batches, geometry_element
@@ -20,7 +20,7 @@ NO_GHOSTS = (
     "A dS integral runs between two ranks, and the mesh has no ghost cells. Create it with "
     "dolfinx.mesh.GhostMode.shared_facet, as dolfinx_specht.read_mesh does."
 )
-_CELL_NAMES = ("interval", "triangle", "quadrilateral", "hexahedron")
+_CELL_NAMES = ("interval", "triangle", "quadrilateral", "tetrahedron", "hexahedron")
 _SKEW = 1e-9  # mesh generators place points less exactly than round-off allows
 
 
@@ -29,8 +29,8 @@ def check_domain(domain: ufl.Mesh) -> None:
     name = cell_name(domain.ufl_cell())
     if name not in _CELL_NAMES:
         raise ValueError(
-            f"dolfinx_specht needs a mesh of triangles, quadrilaterals or boxes, but the cell type "
-            f"is {name}. Mesh the plate's midsurface, as by gmsh.model.mesh.generate(2)."
+            f"dolfinx_specht needs a mesh of triangles, quadrilaterals, tetrahedra or boxes, but "
+            f"the cell type is {name}. Mesh a solid with tetrahedra, or a plate's midsurface."
         )
     tdim, gdim = dimensions(domain)
     if gdim != tdim:
@@ -42,9 +42,12 @@ def check_domain(domain: ufl.Mesh) -> None:
         )
     degree = domain.ufl_coordinate_element().embedded_superdegree
     if degree != 1 and name != "triangle":
+        remedy = "Create it with degree 1."
+        if name == "quadrilateral":
+            remedy = "dolfinx_specht.read_mesh splits quadratic quadrilaterals."
         raise ValueError(
             f"dolfinx_specht supports curved cells only if they are triangles (this {name} mesh "
-            f"has degree {degree}). dolfinx_specht.read_mesh splits quadratic quadrilaterals."
+            f"has degree {degree}). {remedy}"
         )
 
 
@@ -82,7 +85,7 @@ def _check_cells(msh: mesh.Mesh, kinds: Collection[str]) -> None:
             flat = cells.vertices[_is_degenerate(cells)]
         if len(flat) > 0:
             raise ValueError(
-                f"The mesh has a degenerate cell, with vertices {flat[0].tolist()}: its area is "
+                f"The mesh has a degenerate cell, with vertices {flat[0].tolist()}: its size is "
                 "zero, nearly zero or not finite. Mesh again, after merging any points that "
                 "nearly coincide, as by gmsh.model.occ.removeAllDuplicates()."
             )
@@ -97,7 +100,7 @@ def _check_cells(msh: mesh.Mesh, kinds: Collection[str]) -> None:
                 "vertices are not in DOLFINx's order. dolfinx_specht.read_mesh can split it into "
                 "triangles."
             )
-        if "box" in kinds or cells.dim == 3:
+        if "box" in kinds or cells.type == HEXAHEDRON:
             check_boxes(cells)
 
 
@@ -120,8 +123,12 @@ def _is_convex(cells: Cells) -> np.ndarray:
 
 def _is_degenerate(cells: Cells) -> np.ndarray:
     """Whether a cell is too flat for its second derivatives to have any correct digit."""
-    is_triangle = cells.type == TRIANGLE
-    altitude = cells.scale / cells.size if is_triangle else cells.edge_lengths.min(axis=1)
+    if cells.type == TRIANGLE:
+        altitude = cells.scale / cells.size
+    elif cells.type == TETRAHEDRON:
+        altitude = cells.scale / np.linalg.norm(cells.face_areas, axis=2).max(axis=1)
+    else:
+        altitude = cells.edge_lengths.min(axis=1)
     return ~(altitude > np.sqrt(cells.epsilon) * cells.size + cells.resolution)
 
 

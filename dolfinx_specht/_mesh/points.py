@@ -12,7 +12,7 @@ import numpy.typing as npt
 import ufl
 from dolfinx import geometry, mesh
 
-from .._elements.frame import TRIANGLE
+from .._elements.frame import SIMPLICES
 from .._parallel import errors_shared, require_same_on_all_ranks, sum_over_ranks
 from .cells import Cells, geometry_element, num_owned_cells, precision
 from .checks import check_mesh, curved_cells
@@ -146,7 +146,7 @@ def _bulges(cells: Cells) -> np.ndarray:
 def _clamped(cells: Cells, X: np.ndarray) -> np.ndarray:
     """Reference points moved into the reference cell."""
     X = X.clip(0, 1)
-    return X / X.sum(axis=1, keepdims=True).clip(min=1) if cells.type == TRIANGLE else X
+    return X / X.sum(axis=1, keepdims=True).clip(min=1) if cells.type in SIMPLICES else X
 
 
 def _candidates(msh: mesh.Mesh, x: np.ndarray, padding: float) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ import numpy as np
 import basix
 from dolfinx import la, mesh
 
+from .._elements.frame import TETRAHEDRON
 from .._parallel import errors_shared, sum_shared_entries
 from .._warning import point_text, warn
 from .cells import Cells, geometry_element, num_owned_cells, precision
@@ -52,8 +53,10 @@ def warn_of_seams(msh: mesh.Mesh, *, is_all_supported: bool = False, hinged: Any
 
 
 def check_glue(msh: mesh.Mesh, *, has_oriented_dofs: bool) -> None:
-    """Raise ValueError unless the cells across a periodic seam agree on their DOFs. Collective."""
+    """Raise ValueError unless cells agree on the facets that they share. Collective."""
     topology = msh.topology
+    if msh.basix_cell() == TETRAHEDRON:
+        return _check_faces(msh)
     if topology.dim != 2:
         return
     has_one_position = msh.geometry.index_map().size_global == topology.index_map(0).size_global
@@ -81,6 +84,25 @@ def check_glue(msh: mesh.Mesh, *, has_oriented_dofs: bool) -> None:
                 f"The two sides of a periodic seam, as near {point_text(flipped[0, 0])}, orient "
                 "an edge differently, because it is vertical only up to round-off. Make its x "
                 "exactly constant, as by msh.geometry.x[:] = msh.geometry.x.round(12)."
+            )
+
+
+def _check_faces(msh: mesh.Mesh) -> None:
+    """Raise ValueError unless the two tetrahedra at each face lie on its opposite sides."""
+    msh.topology.create_connectivity(3, 2)
+    faces = entities_of_owned_cells(msh, 2)
+    cells = Cells(msh, np.arange(len(faces)))
+    normals = cells.face_areas / np.linalg.norm(cells.face_areas, axis=2, keepdims=True)
+    totals = la.vector(msh.topology.index_map(2), 4)
+    np.add.at(totals.array.reshape(-1, 4), faces, np.dstack([normals, np.ones(faces.shape)]))
+    totals = sum_shared_entries(totals).reshape(-1, 4)[faces]
+    is_folded = (totals[..., 3] > 1) & (np.abs(totals[..., :3]).max(axis=2) > 1e-3)
+    with errors_shared(msh.comm):
+        if is_folded.any():
+            centre = cells.vertices[is_folded.any(axis=1)][0].mean(axis=0)
+            raise ValueError(
+                f"The mesh is folded near {point_text(centre)}: two tetrahedra do not lie on "
+                "opposite sides of the face that they share. Mesh again, or move its points less."
             )
 
 

@@ -10,7 +10,7 @@ from dolfinx import mesh
 
 from .._corners.reading import Reading
 from .._elements.diagonal_split import crossing
-from .._elements.frame import TRIANGLE
+from .._elements.frame import TETRAHEDRON, TRIANGLE
 from .._elements.parts import cell_kinds, plate_elements
 from .._elements.quadrature import Regularity
 from .._fields.interpolation import as_expression, is_python_callable
@@ -57,6 +57,11 @@ def weak_support(
     """
     msh = mesh_of(v)
     check_domain(msh.ufl_domain())
+    if msh.basix_cell() == TETRAHEDRON:
+        raise ValueError(
+            "weak_support is for plates. On tetrahedra, PlateProblem and NonlinearPlateProblem "
+            "hold every support exactly without it."
+        )
     msh.topology.create_connectivity(msh.topology.dim - 1, msh.topology.dim)
     msh.topology.create_connectivity(msh.topology.dim, msh.topology.dim - 1)
     with errors_shared(msh.comm):

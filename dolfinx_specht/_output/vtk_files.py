@@ -8,7 +8,13 @@ from xml.etree.ElementTree import Element, ElementTree, ParseError, SubElement, 
 
 import numpy as np
 
-_LAGRANGE_CELLS = {"interval": 68, "triangle": 69, "quadrilateral": 70, "hexahedron": 72}
+_LAGRANGE_CELLS = {
+    "interval": 68,
+    "triangle": 69,
+    "quadrilateral": 70,
+    "tetrahedron": 71,
+    "hexahedron": 72,
+}
 _KINDS = {"f": "Float", "i": "Int", "u": "UInt"}
 _SAMPLE = 65_536  # bytes
 

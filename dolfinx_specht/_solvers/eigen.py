@@ -187,7 +187,8 @@ class Pencil:
         ksp.setOperators(matrix)
         given = {k.removeprefix("st_"): v for k, v in self._given.items() if k.startswith("st_")}
         counts_pivots = {"mat_mumps_icntl_13": 1, "mat_mumps_icntl_24": 1}
-        with options_in_force(prefix, direct_options(self._size) | counts_pivots, given):
+        defaults = direct_options(self._size, dim=self.stiffness.V.mesh.topology.dim)
+        with options_in_force(prefix, defaults | counts_pivots, given):
             ksp.setFromOptions()
             ksp.setUp()
         if ksp.getPC().getFailedReason() != 0:

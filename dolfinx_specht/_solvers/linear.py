@@ -9,7 +9,7 @@ import numpy as np
 
 from dolfinx import fem, mesh
 
-from .._elements.frame import TRIANGLE
+from .._elements.frame import TETRAHEDRON, TRIANGLE
 from .._fields.interpolation import plate_definition
 from .._mesh.cells import Cells, all_cells
 from .._parallel import any_rank, mean_over_ranks
@@ -24,7 +24,9 @@ logger = logging.getLogger("dolfinx_specht")
 SOLVERS = ("auto", "direct", "multigrid")
 _FEWEST_UNKNOWNS = 200_000  # at which multigrid matches MUMPS, with 12 DOFs on a perturbed grid
 _LOADS_FOR_FACTORS = 4  # a factorisation costs about as much as so many solves by multigrid
-_LARGEST_FOR_FACTORS = 2_000_000  # unknowns, or 5 GB; beyond, memory counts for more than time
+# Unknowns by dimension, or a few GB; beyond, memory counts for more than time.
+_LARGEST_FOR_FACTORS = {1: 2_000_000, 2: 2_000_000, 3: 100_000}
+_FEWEST_IN_SOLIDS = 30_000  # unknowns, at which multigrid matches MUMPS on tetrahedra
 _SLOWEST_RATE = 0.65  # for each iteration; about 45 of them to the default tolerance
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
@@ -41,6 +43,7 @@ class LinearSolver:
         if solver not in SOLVERS:
             raise ValueError(f"Unknown solver {solver!r}. Choose from: {', '.join(SOLVERS)}.")
         self._system, self._prefix, self._given = system, prefix, given
+        self._dim = system.V.mesh.topology.dim
         preconditioner = given_option(prefix, given, "pc_type")
         self._may_fall_back = solver == "auto" and preconditioner is None
         if preconditioner is not None:
@@ -67,7 +70,7 @@ class LinearSolver:
         self.ksp.setOperators(system.A)
         self._is_symmetric, self._has_failed, self._levels_for = True, False, np.array([np.nan])
         self._configure()
-        if self.method == "multigrid" and self._may_fall_back:
+        if self.method == "multigrid" and self._may_fall_back and self._dim == 2:
             self.ksp.addConvergenceTest(_impatience())
 
     def __del__(self) -> None:
@@ -150,7 +153,7 @@ class LinearSolver:
 
     def expect(self, count: int) -> None:
         """Turn to the factorisation if that pays for so many more solves, and is allowed."""
-        fits = self._system.A.size[0] <= _LARGEST_FOR_FACTORS
+        fits = self._system.A.size[0] <= _LARGEST_FOR_FACTORS[self._dim]
         if (
             self.method == "multigrid"
             and self._may_fall_back
@@ -191,7 +194,7 @@ class LinearSolver:
 
     def _options(self) -> Any:
         if self.method == "direct":
-            defaults = direct_options(self._system.A.size[0], self._is_symmetric)
+            defaults = direct_options(self._system.A.size[0], self._is_symmetric, self._dim)
             if self._blocks is not None:
                 defaults["mat_mumps_icntl_15"] = 1
             if self._system.may_buckle:  # ScaLAPACK would not count its pivots
@@ -236,7 +239,10 @@ def solved_together(ksp: PETSc.KSP, loads: np.ndarray) -> np.ndarray:
 
 def multigrid_pays(V: fem.FunctionSpace, solves: int = 1) -> bool:
     """Whether it is likely the faster, for the work of so many solves. Collective."""
-    if not has_multigrid(V) or V.num_sub_spaces > 0:
+    if has_multigrid(V) and V.mesh.basix_cell() == TETRAHEDRON:
+        size = V.dofmap.index_map.size_global * V.dofmap.index_map_bs
+        return size >= min(_FEWEST_IN_SOLIDS * solves, _LARGEST_FOR_FACTORS[3])
+    if not has_multigrid(V) or V.num_sub_spaces > 0 or V.mesh.topology.dim != 2:
         return False
     definition = plate_definition(V)
     if definition.order > 2 or any(dof.entity[0] == 2 for dof in definition.dofs):

@@ -19,7 +19,7 @@ def orders_blocks(A: PETSc.Mat) -> bool:
     )
 
 
-def direct_options(size: int, is_symmetric: bool = True) -> dict[str, Any]:
+def direct_options(size: int, is_symmetric: bool = True, dim: int = 2) -> dict[str, Any]:
     """A factorisation by MUMPS, where PETSc has it."""
     options: dict[str, Any] = {
         "ksp_type": "preonly",
@@ -27,7 +27,8 @@ def direct_options(size: int, is_symmetric: bool = True) -> dict[str, Any]:
     }
     if PETSc.Sys.hasExternalPackage("mumps"):
         options["pc_factor_mat_solver_type"] = "mumps"
-        options["mat_mumps_icntl_7"] = 6 if size <= _LARGEST_FOR_MINIMUM_DEGREE else 7
+        is_small = size <= _LARGEST_FOR_MINIMUM_DEGREE and dim < 3
+        options["mat_mumps_icntl_7"] = 6 if is_small else 7
         options["mat_mumps_icntl_14"] = 100  # room for the pivoting in an indefinite matrix
     return options
 

@@ -77,7 +77,8 @@ class Projection:
         # much has gone into iterations.
         self._solves += loads.shape[1]
         size = self._mass.size[0]
-        is_direct = self._solves > _SOLVES_FOR_FACTORS and size <= _LARGEST_FOR_FACTORS
+        has_small_factors = size <= _LARGEST_FOR_FACTORS and self._Q.mesh.topology.dim < 3
+        is_direct = self._solves > _SOLVES_FOR_FACTORS and has_small_factors
         options = direct_options(size) if is_direct else _ITERATION
         with options_in_force(_PREFIX, options, {}):
             if self._ksp.getType() != options["ksp_type"]:

@@ -12,7 +12,7 @@ from .system import System
 
 def warn_if_buckled(system: System, solver: LinearSolver) -> None:
     """Warn if in-plane compression has made the factorised stiffness indefinite. Collective."""
-    if system.V.mesh.topology.dim > 2 or not system.may_buckle:
+    if not system.may_buckle:
         return
     # A multiplier has no stiffness of its own, and makes any matrix indefinite.
     if any_rank(system.comm, system.diagonal == 0) or solver.count_unstable_modes() == 0:

@@ -8,7 +8,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from .._elements.frame import axes
+from .._elements.frame import TETRAHEDRON, axes
 from .._elements.orders import argument_orders, derivatives_in, may_bend
 from .._fields.dofs import cell_dofs
 from .._fields.interpolation import plate_definition
@@ -18,7 +18,9 @@ from .._mechanics.rigidity import Rigidity
 from .._mesh.cells import Cells, all_cells
 from .._parallel import any_rank
 from .._warning import warn
+from .components import contains
 from .conditions import Conditions, fixed_mask
+from .creases import warn_of_creases
 from .lines import has_vertex_slopes
 from .records import WEAK
 
@@ -32,9 +34,12 @@ def review(a: ufl.Form, conditions: Conditions) -> None:
         definition = plate_definition(part)
         if definition.order > 1 and any_rank(V.mesh.comm, np.array(len(by_hand) > 0)):
             _review_clamp(a, part, fixed_mask(V, by_hand))
-        if not definition.is_continuous and definition.complete_degree > 1 and definition.dim == 2:
+        if not definition.is_continuous and definition.complete_degree > 1 and definition.dim > 1:
             _review_jumps(a, V, part)
-        if definition.dim == 2 and not has_vertex_slopes(definition):
+        if definition.cell == TETRAHEDRON:
+            holds = [hold for hold in conditions.holds if contains(hold.space, part)]
+            warn_of_creases(V.mesh, [hold.faces for hold in holds if hold.faces is not None])
+        if definition.dim > 1 and not has_vertex_slopes(definition):
             _require_all_curvatures(a, V, part)
 
 

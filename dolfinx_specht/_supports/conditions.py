@@ -30,7 +30,7 @@ class Conditions:
     Attributes:
         bcs: All of them, as a list.
         by_hand: Those that this package did not make.
-        exact: Those whose DOFs are the whole condition: by hand, pins, and on beams and bricks.
+        exact: Those whose DOFs are the whole condition, as of all that are made by hand.
         holds: The records of the supports.
         joints: The records of the joints.
     """
@@ -43,7 +43,7 @@ class Conditions:
         self.by_hand = [bc for bc, r in zip(self.bcs, records, strict=True) if r is None]
         self.holds = [record for record in records if isinstance(record, Hold)]
         self.joints = [record for record in records if isinstance(record, Joint)]
-        self.exact = self.by_hand + [self.bc_of(hold) for hold in self.holds if _is_exact(hold)]
+        self.exact = self.by_hand + [self.bc_of(hold) for hold in self.holds if hold.is_exact]
 
         self._signature = [_signature(record) for record in records if record is not None]
         if not is_same_on_all_ranks(comm, repr(self._signature).encode()):
@@ -81,6 +81,8 @@ class Conditions:
     def differ_only_in_data(self, other: "Conditions") -> bool:
         """Whether they hold the same edges, points and DOFs. Collective."""
         is_alike = self._signature == other._signature and len(self.bcs) == len(other.bcs)
+        # The signature does not tell where a joint of faces leads.
+        is_alike &= all(a.faces is b.faces for a, b in zip(self.joints, other.joints, strict=False))
         for own, others in zip(self.bcs, other.bcs, strict=False):
             if own is not others:
                 is_alike = is_alike and np.array_equal(
@@ -124,13 +126,11 @@ def _checked(V: fem.FunctionSpace, bcs: Any) -> list[fem.DirichletBC]:
     return bcs
 
 
-def _is_exact(hold: Hold) -> bool:
-    return hold.line is None and not hold.lifts_off
-
-
 def _signature(record: Hold | Joint) -> tuple[Any, ...]:
     """What a record holds, apart from its data, in terms that are the same on every rank."""
     component = tuple(record.space.component())
+    if record.faces is not None:
+        return "faces", component, getattr(record.faces, "held", ()), _digest(record.faces.numbers)
     if isinstance(record, Joint):
         return "joint", component, record.is_hinge, record.stiffness, _digest(record.pairs)
     if record.line is None:

@@ -9,6 +9,7 @@ import numpy as np
 from dolfinx import fem
 
 from .._elements.composite import has_plate
+from .._elements.frame import TETRAHEDRON
 from .._fields.dofs import scalar_type
 from .._mechanics.material import not_negative
 from .._mechanics.rigid import plate_components
@@ -16,7 +17,10 @@ from .._mesh.cells import precision
 from .._mesh.outline import Outline, line_of
 from .._parallel import errors_shared
 from .components import scalar_parts
+from .periodic_faces import NO_MOTION, WRONG_SHAPE, PeriodicFaces
 from .records import Joint, Support
+
+_TURNED_VECTORS = "A rotation may mix a vector's components. Tie each scalar V.sub(i)."
 
 
 def periodic(
@@ -28,24 +32,26 @@ def periodic(
 
     Args:
         V: A space or subspace. Its plate parts and its Lagrange parts are all tied.
-        facets: Local indices of edges on the boundary.
+        facets: Local indices of edges on the boundary, or of faces of tetrahedra.
         transform: A translation or rotation, as a function of points of shape (3, n). It takes
-            these edges to their partners, which must match them node for node.
+            these facets to their partners, which must match them node for node.
     """
+    if isinstance(V, fem.FunctionSpace) and V.mesh.basix_cell() == TETRAHEDRON:
+        return _periodic_solid(V, facets, transform)
     outline, sources = _half_edges(V, facets)
     with errors_shared(V.mesh.comm):
         # Points beside the edges tell a reflection from a motion.
         z = (outline.z[sources] + np.outer([0, 1, 1j], outline.chords[sources])).ravel()
         images = np.asarray(transform(np.array([z.real, z.imag, 0 * z.real])), dtype=float)
         if images.shape not in ((2, len(z)), (3, len(z))) or not np.isfinite(images).all():
-            raise ValueError("Given points of shape (3, n), transform must return the same shape.")
+            raise ValueError(WRONG_SHAPE)
         starts, ends, beside = (images[0] + 1j * images[1]).reshape(3, -1)
     tolerance, turn = precision(V.mesh), np.vdot(outline.chords[sources], ends - starts)
     moved = starts[0] + turn / abs(turn) * (z - z[0]) if turn else np.inf
     if not np.abs(moved - np.r_[starts, ends, beside]).max() <= 100 * tolerance:
-        raise ValueError("transform must be a translation or a rotation. For a mirror use guided.")
+        raise ValueError(NO_MOTION)
     if _has_vectors(V) and abs(np.angle(turn)) > 1e-3:
-        raise ValueError("A rotation may mix a vector's components. Tie each scalar V.sub(i).")
+        raise ValueError(_TURNED_VECTORS)
     targets = outline.others_between(sources, starts, ends)
     is_reversed = outline.sector[sources] > 0
     if (bad := (targets < 0) | (is_reversed == (outline.sector[targets] > 0))).any():
@@ -55,7 +61,7 @@ def periodic(
             f"{middle.imag:.6g}). Check transform, and mesh both sides alike, as by gmsh's "
             "setPeriodic."
         )
-    return _joint(V, outline, sources, targets, is_hinge=False)
+    return _joint(Joint(V, _pairs(outline, sources, targets), is_hinge=False))
 
 
 def hinge(V: fem.FunctionSpace, facets: Any = None, *, stiffness: float = 0.0) -> fem.DirichletBC:
@@ -92,14 +98,25 @@ def hinge(V: fem.FunctionSpace, facets: Any = None, *, stiffness: float = 0.0) -
             "A hinge needs edges that lie on each other and have nodes of their own. Cut the mesh "
             "along it with dolfinx_specht.cut."
         )
-    return _joint(
-        V, outline, sources[targets >= 0], targets[targets >= 0], is_hinge=True, stiffness=stiffness
-    )
+    pairs = _pairs(outline, sources[targets >= 0], targets[targets >= 0])
+    return _joint(Joint(V, pairs, is_hinge=True, stiffness=stiffness))
+
+
+def _periodic_solid(
+    V: fem.FunctionSpace, facets: Any, transform: Callable[[np.ndarray], Any]
+) -> Support:
+    for part in scalar_parts(V):
+        _check_part(part)
+    faces = PeriodicFaces(V.mesh, facets, transform)
+    motion, _ = faces.match()
+    if _has_vectors(V) and np.abs(motion.rotation - np.eye(3)).max() > 1e-3:
+        raise ValueError(_TURNED_VECTORS)
+    return _joint(Joint(V, np.zeros((2, 0), dtype=np.int64), is_hinge=False, faces=faces))
 
 
 def _half_edges(V: fem.FunctionSpace, facets: Any) -> tuple[Outline, np.ndarray]:
     if not isinstance(V, fem.FunctionSpace) or V.mesh.topology.dim != 2:
-        raise ValueError("A joint takes a function space in the plane first.")
+        raise ValueError("This joint is for plates, and takes a function space in the plane first.")
     for part in scalar_parts(V):
         _check_part(part)
     line = line_of(V.mesh, facets, None)
@@ -115,7 +132,7 @@ def _half_edges(V: fem.FunctionSpace, facets: Any) -> tuple[Outline, np.ndarray]
 def _check_part(part: fem.FunctionSpace) -> None:
     """Raise ValueError unless a joint can tie a scalar space, or it has nothing on the edges."""
     element, layout = part.ufl_element(), part.dofmap.dof_layout
-    has_shared_dofs = len(layout.entity_closure_dofs(1, 0)) > 0
+    has_shared_dofs = len(layout.entity_closure_dofs(part.mesh.topology.dim - 1, 0)) > 0
     if has_shared_dofs and not has_plate(element) and element.family_name != "P":
         raise ValueError(
             f"A joint ties dolfinx_specht and Lagrange spaces, not {element.family_name}. Pass "
@@ -129,19 +146,14 @@ def _has_vectors(V: fem.FunctionSpace) -> bool:
     return V.value_size > 1
 
 
-def _joint(
-    V: fem.FunctionSpace,
-    outline: Outline,
-    sources: np.ndarray,
-    targets: np.ndarray,
-    *,
-    is_hinge: bool,
-    stiffness: float = 0.0,
-) -> Support:
-    """A condition that fixes no DOF, and carries the pairs of half-edges."""
+def _pairs(outline: Outline, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """Those of ``Joint``, from half-edges of an outline."""
+    return np.array([2 * outline.edges[h // 2] + h % 2 for h in (sources, targets)])
+
+
+def _joint(record: Joint) -> Support:
+    """A condition that fixes no DOF, and carries a joint's record."""
+    V = record.space
     collapsed = V.collapse()[0] if len(V.component()) > 0 else V
     g, no_dofs = fem.Function(collapsed, dtype=scalar_type(V.mesh)), np.zeros(0, dtype=np.int32)
-    pairs = np.array([2 * outline.edges[h // 2] + h % 2 for h in (sources, targets)])
-    return Support(
-        fem.dirichletbc(g, [no_dofs, no_dofs], V), g, Joint(V, pairs, is_hinge, stiffness)
-    )
+    return Support(fem.dirichletbc(g, [no_dofs, no_dofs], V), g, record)

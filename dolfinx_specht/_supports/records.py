@@ -12,17 +12,17 @@ import ufl
 from dolfinx import fem
 
 from .._fields.dofs import cell_dofs, global_dofs
-from .._fields.interpolation import plate_definition
 from .._mesh.cells import Cells
 from .._mesh.facets import Facets
 from .._mesh.memory import placement
 from .._mesh.outline import Line
 from .._versions import condition_arguments
 from .._warning import warn
+from .faces import HeldFaces
 from .lines import HeldLine
+from .periodic_faces import PeriodicFaces
 
 WEAK = "weak_support"  # in an integral's metadata, to tell its terms from the plate's own
-_OFF_AXIS = 1e-3  # radians, by which an edge may miss an axis and still count as along it
 
 
 @dataclass(eq=False)
@@ -34,7 +34,9 @@ class Hold:
         data: The deflection that it follows, on the collapsed space.
         cells: The owned cells along the edges or at the points.
         evaluate: Fills the data from the value that the user gave. Collective.
-        line: What edges in a plane hold. Without one, the DirichletBC's DOFs say it all.
+        line: What edges in a plane hold.
+        faces: What faces of tetrahedra hold.
+        has_loose_faces: Whether any of those hold slopes that are no DOFs.
         lifts_off: Whether it lets go of the plate rather than pull it.
         loose_edges: The global indices of the edges across which no DirichletBC holds the slope.
         had_weak_terms: Whether the last form that was assembled with it made up for those.
@@ -52,6 +54,14 @@ class Hold:
     had_weak_terms: bool = False
     snapshot: "Snapshot | None" = None
     points: np.ndarray | None = None
+    faces: HeldFaces | None = None
+    has_loose_faces: bool = False
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether its DirichletBC's DOFs say it all: for pins, beams, bricks and clamped faces."""
+        depends_on_normals = self.faces is not None and len(self.faces.held) == 1
+        return self.line is None and not self.lifts_off and not depends_on_normals
 
     def data_at(self, dofs: np.ndarray) -> np.ndarray:
         """The data at some DOFs of its cells on any rank, given by global number. Collective."""
@@ -66,19 +76,21 @@ class Hold:
 
 @dataclass(eq=False)
 class Joint:
-    """Edges that are tied to others.
+    """Edges or faces that are tied to others.
 
     Attributes:
         space: The space or subspace, all of whose parts are tied.
         pairs: Two rows of half-edges, each as twice its edge's global index, plus its direction.
         is_hinge: Whether the two sides may turn apart.
         stiffness: The moment per length with which a hinge resists that, for one radian.
+        faces: On tetrahedra, these take the place of the pairs.
     """
 
     space: fem.FunctionSpace
     pairs: np.ndarray
     is_hinge: bool
     stiffness: float = 0.0
+    faces: PeriodicFaces | None = None
 
     @property
     def line(self) -> HeldLine:
@@ -93,15 +105,21 @@ class Snapshot:
     Args:
         V: The space of the support.
         facets: Its edges.
-        held: The orders of the derivatives that it holds across them.
         value: The value, if the data is a copy of it; otherwise None.
+        alignment: Tells for each facet along which directions it lies, if that decides which DOFs
+            the support fixes.
     """
 
-    def __init__(self, V: fem.FunctionSpace, facets: Facets, held: tuple[int, ...], value: Any):
+    def __init__(
+        self,
+        V: fem.FunctionSpace,
+        facets: Facets,
+        value: Any,
+        alignment: Callable[[], np.ndarray] | None,
+    ):
         self._mesh, self._facets, self._value = V.mesh, facets, value
-        definition = plate_definition(V)
-        depends_on_direction = len(held) == 1 or definition.order > 1
-        self._axes = self._axes_along() if depends_on_direction and definition.dim == 2 else None
+        self._alignment = alignment or (lambda: np.zeros(0, dtype=bool))
+        self._was_aligned = self._alignment()
         self.renew()
 
     def renew(self) -> None:
@@ -116,8 +134,8 @@ class Snapshot:
         has_moved = False
         if self._placement != placement(self._mesh):
             has_moved = self._value is not None and not is_number and self._has_moved_here()
-            if relies_on_dofs and self._axes is not None:
-                has_moved |= bool(np.any(self._axes & ~self._axes_along()))
+            if relies_on_dofs:
+                has_moved |= bool(np.any(self._was_aligned & ~self._alignment()))
         has_changed = self._inputs != self._digest_of_inputs()
         has_moved, has_changed = self._mesh.comm.allreduce(np.array([has_moved, has_changed]))
         if has_moved:
@@ -133,12 +151,6 @@ class Snapshot:
 
     def _has_moved_here(self) -> bool:
         return not np.array_equal(Cells(self._mesh, self._facets.cells).vertices, self._vertices)
-
-    def _axes_along(self) -> np.ndarray:
-        """By edge and axis, whether the edge has no extent along the axis."""
-        cells, own = Cells(self._mesh, self._facets.cells), self._facets.local
-        vectors = cells.edge_vectors[np.arange(len(own)), own]
-        return np.abs(vectors) < _OFF_AXIS * np.linalg.norm(vectors, axis=1, keepdims=True)
 
     def _digest_of_inputs(self) -> bytes:
         expr = getattr(self._value, "ufl_expression", self._value)

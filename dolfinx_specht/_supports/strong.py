@@ -11,10 +11,10 @@ import numpy as np
 import numpy.typing as npt
 
 import basix
-from dolfinx import fem
+from dolfinx import fem, mesh
 
 from .._elements.definition import Definition
-from .._elements.frame import axes
+from .._elements.frame import TETRAHEDRON, axes
 from .._elements.functionals import SLOPE
 from .._fields.dofs import cell_dofs, dof_vector, scalar_type
 from .._fields.interpolation import interpolate_into, plate_definition, shares_element_and_mesh
@@ -24,9 +24,11 @@ from .._mesh.points import at_vertices, locate, values_at_points
 from .._mesh.seams import warn_of_seams
 from .._parallel import any_rank, errors_shared, sum_shared_entries
 from .._warning import warn
+from .faces import HeldFaces
 from .lines import HELD, HeldLine, HeldOutline, has_vertex_slopes, held_edge_dofs, held_line
 from .records import Hold, Snapshot, Support
 
+_OFF_AXIS = 1e-3  # radians, by which an edge may miss an axis and still count as along it
 _NO_AXIS = np.zeros((1, 1, 3), dtype=bool)  # for facets that are not known to be normal to one
 
 
@@ -40,7 +42,8 @@ def clamped(
 
     Args:
         V: A plate space, or a subspace that is one.
-        facets: Local indices of the edges, which may be interior. By default the whole boundary.
+        facets: Local indices of the edges, or of a solid's faces. They may be interior. By default
+            the whole boundary.
         value: The deflection, whose derivatives give the slopes: a number, UFL expression,
             Function or callable. By default zero. A Function with the element and mesh of ``V``
             stays linked to the condition; anything else is evaluated by this call, and again by
@@ -67,7 +70,8 @@ def simply_supported(
 
     Args:
         V: A plate space, or a subspace that is one.
-        facets: Local indices of the edges, which may be interior. By default the whole boundary.
+        facets: Local indices of the edges, or of a solid's faces. They may be interior. By default
+            the whole boundary.
         value: The deflection, as for ``clamped``.
         corners: As for ``clamped``.
         compression_only: Whether the plate may lift off, against the direction of positive loads.
@@ -87,7 +91,8 @@ def guided(
 
     Args:
         V: A plate space, or a subspace that is one.
-        facets: Local indices of the edges, which may be interior. By default the whole boundary.
+        facets: Local indices of the edges, or of a solid's faces. They may be interior. By default
+            the whole boundary.
         value: A deflection whose normal slope is imposed, as for ``clamped``.
         corners: As for ``clamped``.
     """
@@ -178,9 +183,18 @@ def _facet_support(
     if selection is None:
         warn_of_seams(V.mesh, is_all_supported=True)
     line: HeldLine | None = None
+    faces, alignment, holds_all = None, None, True
     if definition.dim == 2:
         line, outline = held_line(V.mesh, facets, held, value, corners)
         is_fixed = _fixed_in_plane(definition, outline, line)
+        if len(held) == 1 or definition.order > 1:
+            alignment = partial(_axes_across, V.mesh, facets)
+    elif definition.cell == TETRAHEDRON:
+        if corners is not None or lifts_off:
+            raise ValueError("corners and compression_only are for plates, not for tetrahedra.")
+        faces = HeldFaces(V.mesh, facets, held)
+        is_fixed, holds_all = faces.fixed_dofs(collapsed)
+        alignment = partial(_fixed_on_faces, collapsed, faces)
     else:
         corner_points = Cells(V.mesh, facets.cells).vertices[_at_facets(definition, facets)]
         extent = np.ptp(corner_points, axis=1)
@@ -193,14 +207,25 @@ def _facet_support(
     copied = None if is_linked else value
     evaluate = partial(_evaluate, g, copied, facets, fixed)
     evaluate()
-    hold = Hold(V, g, np.unique(facets.cells), evaluate, line, lifts_off)
-    hold.snapshot = Snapshot(V, facets, held, copied)
+    hold = Hold(V, g, np.unique(facets.cells), evaluate, line, lifts_off, faces=faces)
+    hold.snapshot = Snapshot(V, facets, copied, alignment)
+    hold.has_loose_faces = faces is not None and any_rank(V.mesh.comm, not holds_all)
     if line is not None and 1 in held:
         hold.loose_edges = _edges_with_free_slope(definition, outline, line)
     if lifts_off:
         is_value = _fixed_at_vertices(definition, facets.local, (0,), _NO_AXIS)
         return _support(hold, collapsed, _marked(collapsed, facets, is_value))
     return _support(hold, collapsed, fixed)
+
+
+def _axes_across(msh: mesh.Mesh, facets: Facets) -> np.ndarray:
+    """By edge and axis, whether the edge has no extent along the axis."""
+    vectors = Cells(msh, facets.cells).edge_vectors[np.arange(len(facets.local)), facets.local]
+    return np.abs(vectors) < _OFF_AXIS * np.linalg.norm(vectors, axis=1, keepdims=True)
+
+
+def _fixed_on_faces(V: fem.FunctionSpace, faces: HeldFaces) -> np.ndarray:
+    return faces.fixed_dofs(V)[0]
 
 
 def _evaluate(g: fem.Function, value: Any, facets: Facets, needed: np.ndarray) -> None:
@@ -232,6 +257,8 @@ def _edges_with_free_slope(
 
 def _check_dofs(definition: Definition, held: tuple[int, ...]) -> None:
     """Raise ValueError if the element lacks the DOFs to hold."""
+    if definition.cell == TETRAHEDRON:  # each of those has DOFs for both orders
+        return
     kinds = {(f.entity[0], len(f.directions)) for f in definition.dofs if not f.is_odd}
     if 0 in held and (0, 0) not in kinds:
         raise ValueError("This element has no values at the vertices to hold. Use weak_support.")

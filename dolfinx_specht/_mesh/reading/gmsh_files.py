@@ -37,7 +37,7 @@ OTHER_SUFFIXES = (
 _LINES = (1, 8, 26, 27, 28, 62, 63, 64, 65, 66)
 _TRIANGLES = (2, 9, 21, 23, 25, 42, 43, 44, 45, 46)
 _QUADRILATERALS = {3: 4, 16: 8, 10: 9}  # with their numbers of nodes
-_POINT = 15
+_POINT, _TETRAHEDRON = 15, 4
 _OTHER_SURFACES = (20, 22, 24, *range(36, 42), *range(47, 62))
 _HEADER = re.compile(rb"\$MeshFormat\s+([\d.]+)\s+([01])\s+\d+\s*?\n")
 
@@ -202,6 +202,8 @@ def _type_of(kind: int) -> tuple[int, int, np.ndarray | None]:
     """Its dimension, its number of nodes, and in a surface their places."""
     if kind == _POINT:
         return 0, 1, None
+    if kind == _TETRAHEDRON:
+        return 3, 4, None
     if kind in _LINES:
         return 1, 2 + _LINES.index(kind), None
     if kind in _QUADRILATERALS:

@@ -17,7 +17,7 @@ FIELDS = ("ridge_tags", "facet_tags", "cell_tags")
 SET_FIELDS = ("_set_vertices", "_set_edges")
 THICKNESS_FIELD = "_thickness_tags"
 DIMENSIONS = dict(zip((*FIELDS, *SET_FIELDS, THICKNESS_FIELD), (0, 1, 2, 0, 1, 2), strict=True))
-_ENTITIES = ("vertices", "edges", "cells")
+SOLID_FIELDS = ("peak_tags", "ridge_tags", "facet_tags", "cell_tags")
 
 
 class Entry(NamedTuple):
@@ -45,19 +45,20 @@ class PlateMesh(io.gmsh.MeshData):
     """DOLFINx's ``MeshData``, with the plate's place in space, its groups and its thickness.
 
     Attributes:
-        frame: Has ``origin`` and ``axes``, and ``to_plate`` and ``to_space`` for points.
+        frame: Has ``origin`` and ``axes``, and ``to_plate`` and ``to_space`` for points. It is
+            None for a solid.
     """
 
-    frame: Plane
+    frame: Plane | None
     _groups: list[Entry]
     _thicknesses: tuple[np.ndarray, str]  # by tag, and a caveat
 
     def find(self, group: str | int, dim: int | None = None) -> np.ndarray:
-        """This rank's cells, edges or vertices in a group.
+        """This rank's cells, faces, edges or vertices in a group.
 
         Args:
             group: Its name or number. A set of nodes gives the edges between them.
-            dim: 2 for cells, 1 for edges or 0 for vertices, where a name or number has several.
+            dim: 0 for vertices, 1 for edges and so on, where a name or number has several.
         """
         entry = self._entry(group, dim)
         tags = getattr(self, entry.field)
@@ -105,7 +106,7 @@ class PlateMesh(io.gmsh.MeshData):
         named = [entry for entry in self._groups if group in entry.names]
         if not named and isinstance(group, str):  # Abaqus ignores the case
             named = [e for e in self._groups if group.upper() in (str(n).upper() for n in e.names)]
-        fitting = [entry for entry in named if dim in (None, DIMENSIONS[entry.field])]
+        fitting = [entry for entry in named if dim in (None, getattr(self, entry.field).dim)]
         of_elements = [entry for entry in fitting if not entry.is_node_set]
         of_nodes = [e for e in fitting if e.is_node_set and (dim == 0 or e.field == SET_FIELDS[1])]
         found = of_elements or of_nodes
@@ -125,8 +126,9 @@ class PlateMesh(io.gmsh.MeshData):
         if not named:
             known = ", ".join(dict.fromkeys(repr(e.names[0]) for e in self._groups)) or "none"
             return f"The mesh has no group {group!r}. Its groups are: {known}."
-        dims = sorted({DIMENSIONS[entry.field] for entry in found or named})
-        kinds = " and ".join(f"{_ENTITIES[dim]} (dim={dim})" for dim in dims)
+        dims = sorted({getattr(self, entry.field).dim for entry in found or named})
+        entities = [*("vertices", "edges", "faces")[: self.mesh.topology.dim], "cells"]
+        kinds = " and ".join(f"{entities[dim]} (dim={dim})" for dim in dims)
         if found:
             return f"The mesh has {len(found)} groups {group!r}, of {kinds}. Pass dim, or a name."
         return f"The group {group!r} has only {kinds}. For pins, use points({group!r})."

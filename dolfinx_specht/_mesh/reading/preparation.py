@@ -11,10 +11,10 @@ from . import surface
 from .node_sets import ElementEdges
 from .plane import Plane, plane_of, tolerance_of
 from .plate_mesh import FIELDS, SET_FIELDS, THICKNESS_FIELD, Entry
-from .source import Group, Source
+from .source import VOLUMES, Group, Source
 from .tags import entity_keys, keys_of_cells, labelled
 
-_LARGEST_COORDINATE = 1e30
+LARGEST_COORDINATE = 1e30
 
 
 class Summary(NamedTuple):
@@ -22,7 +22,7 @@ class Summary(NamedTuple):
 
     cell: str
     degree: int
-    frame: Plane
+    frame: Plane | None
     groups: list[Entry]
     physical_groups: dict[str, tuple[int, int]]
     thicknesses: tuple[np.ndarray, str]
@@ -46,7 +46,7 @@ class Preparation:
         for index in self._chosen:
             is_used[source.blocks[index].nodes] = True
         points = source.points[is_used[:-1]]
-        if not np.all(np.abs(points) < _LARGEST_COORDINATE):
+        if not np.all(np.abs(points) < LARGEST_COORDINATE):
             raise ValueError("The mesh has coordinates that are not finite. Export it again.")
         self._frame, self._tolerance = plane_of(points), tolerance_of(points)
         self._z = self._frame.to_plate(np.where(is_used[:-1, np.newaxis], source.points, 0)) @ [
@@ -191,6 +191,8 @@ class Preparation:
 
 def _surfaces(source: Source) -> tuple[Source, list[int], list[str]]:
     """The source without the surfaces that do not count, the blocks of the others, and notes."""
+    if any(block.dim == 3 and len(block.nodes) for block in source.blocks):
+        raise ValueError(f"The mesh {VOLUMES}")
     surfaces = [i for i, block in enumerate(source.blocks) if block.dim == 2 and len(block.nodes)]
     if not surfaces:
         raise ValueError(

@@ -15,10 +15,11 @@ from ..._parallel import errors_shared
 from ..._versions import ghosting_partitioner
 from ..._warning import warn
 from ..checks import check_mesh
-from .plate_mesh import DIMENSIONS, FIELDS, PlateMesh
+from .plate_mesh import DIMENSIONS, SOLID_FIELDS, PlateMesh
 from .preparation import Preparation
 from .sources import read_source
 from .tags import UNTAGGED, keys_of_cells
+from .volumes import prepared_volume
 
 
 def read_mesh(
@@ -27,6 +28,7 @@ def read_mesh(
     *,
     quadrilaterals: bool = False,
     merge: bool = False,
+    volume: bool = False,
 ) -> PlateMesh:
     """A flat mesh anywhere in space, moved to the plane and with ghost cells. Collective.
 
@@ -36,6 +38,8 @@ def read_mesh(
         comm: The ranks that share the mesh.
         quadrilaterals: Whether to keep them. By default they are split into triangles.
         merge: Whether to join nodes that lie at the same place. By default those give a warning.
+        volume: Whether to read a solid of tetrahedra instead, which stays where it is. Decks cannot
+            supply one.
 
     Returns:
         A ``MeshData`` that also has ``frame``, ``thickness``, ``find``, ``points`` and ``tags``.
@@ -48,14 +52,16 @@ def read_mesh(
     parts = None
     with errors_shared(comm):
         if comm.rank == 0:
-            summary, *parts = _prepared(source, quadrilaterals, merge)
+            summary, *parts = _prepared(source, quadrilaterals, merge, volume)
     summary = comm.bcast(summary)
     variant = basix.LagrangeVariant["equispaced" if summary.degree > 2 else "unset"]
-    element = basix.ufl.element("P", summary.cell, summary.degree, variant, shape=(2,))
+    element = basix.ufl.element(
+        "P", summary.cell, summary.degree, variant, shape=(3 if volume else 2,)
+    )
     msh, tags = distributed(comm, element, parts)
     names = {name: io.gmsh.PhysicalGroup(*own) for name, own in summary.physical_groups.items()}
-    public = {field: tags.pop(field, None) for field in FIELDS}
-    result = PlateMesh(msh, peak_tags=None, physical_groups=names, **public)
+    public = {field: tags.pop(field, None) for field in SOLID_FIELDS}
+    result = PlateMesh(msh, physical_groups=names, **public)
     result = result._replace(**tags, _groups=summary.groups, _thicknesses=summary.thicknesses)
     result.frame = summary.frame
     for note in summary.notes:
@@ -69,10 +75,14 @@ def distributed(comm: MPI.Comm, element: Any, parts: Any) -> tuple[mesh.Mesh, di
     Args:
         comm: The ranks that share it.
         element: Its coordinate element.
-        parts: On rank 0 the points, the cells, and by attribute the tags of each cell's entities.
+        parts: On rank 0 the points, which in the plane are x + iy; the cells; and by attribute the
+            tags of each cell's entities.
     """
-    z, cells, labels = parts or (np.zeros(0), np.zeros((0, element.dim // 2)), {})
-    x, cells = np.c_[z.real, z.imag].astype(element.dtype), cells.astype(np.int64)
+    dim = element.block_size
+    x, cells, labels = parts or (np.zeros((0, dim)), np.zeros((0, element.dim // dim)), {})
+    if x.ndim == 1:
+        x = np.column_stack([x.real, x.imag])
+    x, cells = x.astype(element.dtype), cells.astype(np.int64)
     is_divisible = comm.bcast(len(cells) >= comm.size and _has_neighbours(element, cells))
     partitioner = ghosting_partitioner(None if is_divisible else _all_on_first_rank)
     msh = mesh.create_mesh(comm, cells, ufl.Mesh(element), x, partitioner)
@@ -81,13 +91,18 @@ def distributed(comm: MPI.Comm, element: Any, parts: Any) -> tuple[mesh.Mesh, di
     wanted, tags = comm.gather(msh.topology.original_cell_index), {}
     for field in comm.bcast(sorted(labels)):
         values = comm.scatter(None if wanted is None else [labels[field][rows] for rows in wanted])
-        tags[field] = _meshtags(msh, DIMENSIONS[field], values.ravel())
+        own_dim = DIMENSIONS[field] if dim == 2 else SOLID_FIELDS.index(field)
+        tags[field] = _meshtags(msh, own_dim, values.ravel())
         tags[field].name = field
     return msh, tags
 
 
 def _has_neighbours(element: Any, cells: np.ndarray) -> bool:
-    """Whether any two cells share an edge."""
+    """Whether any two cells share a facet."""
+    if element.block_size == 3:
+        faces = np.sort(cells[:, basix.topology(element.cell_type)[2]]).reshape(-1, 3)
+        is_first_shared = (np.isin(cells[1:], cells[0]).sum(axis=1) == 3).any()
+        return bool(is_first_shared or len(np.unique(faces, axis=0)) < len(faces))
     edges = keys_of_cells(element.cell_type, cells, 1)
     is_first_shared = np.isin(edges[1:], edges[0]).any()  # usually, which saves the sorting
     return bool(is_first_shared or len(np.unique(edges)) < edges.size)
@@ -99,9 +114,13 @@ def _all_on_first_rank(comm: Any, count: int, dual_graph: Any, ghosting: bool) -
     return graph.adjacencylist(owners)._cpp_object
 
 
-def _prepared(source: Any, quadrilaterals: bool, merge: bool) -> tuple[Any, ...]:
+def _prepared(source: Any, quadrilaterals: bool, merge: bool, volume: bool) -> tuple[Any, ...]:
     """As ``Preparation.result``, with the file's name in any refusal."""
+    if volume and quadrilaterals:
+        raise ValueError("quadrilaterals is for plates. Leave it out for a solid.")
     try:
+        if volume:
+            return prepared_volume(read_source(source), merge)
         return Preparation(read_source(source), quadrilaterals, merge).result()
     except ValueError as error:
         has_place = (
@@ -115,8 +134,9 @@ def _prepared(source: Any, quadrilaterals: bool, merge: bool) -> tuple[Any, ...]
 
 
 def _meshtags(msh: mesh.Mesh, dim: int, values: np.ndarray) -> mesh.MeshTags:
-    msh.topology.create_connectivity(2, dim)
-    msh.topology.create_connectivity(dim, 2)
-    entities = msh.topology.connectivity(2, dim).array[values != UNTAGGED]
+    topology = msh.topology
+    topology.create_connectivity(topology.dim, dim)
+    topology.create_connectivity(dim, topology.dim)
+    entities = topology.connectivity(topology.dim, dim).array[values != UNTAGGED]
     indices, first = np.unique(entities, return_index=True)
     return mesh.meshtags(msh, dim, indices, values[values != UNTAGGED][first])

@@ -5,7 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-VOLUMES = "has volume cells. Mesh the plate's midsurface, as by mesh.generate(2) in gmsh."
+VOLUMES = (
+    "has volume cells. Mesh the plate's midsurface, as by mesh.generate(2) in gmsh. For a solid, "
+    "pass volume=True and tetrahedra of the first order, from gmsh or in XDMF."
+)
 # The nodes of surface elements as decks list them: the corners in turn, and then the edges.
 TRIANGLE_NODES = np.array([(0, 0), (1, 0), (0, 1), (0.5, 0), (0.5, 0.5), (0, 0.5)])
 SQUARE_NODES = np.array(

@@ -92,14 +92,16 @@ def _from_model(model: Any) -> Source:
     for dim, entity in model.getEntities():
         of_entity[dim, entity] = []
         for kind in model.mesh.getElementTypes(dim, entity):
-            if dim == 3:
-                raise Refusal(f"The mesh {VOLUMES}")
             _, _, _, width, places, corners = model.mesh.getElementProperties(kind)
+            if dim == 3 and width != 4:
+                raise Refusal(f"The mesh {VOLUMES}")
             nodes = model.mesh.getElementsByType(kind, entity)[1].reshape(-1, width)
             nodes = order[np.searchsorted(ascending, nodes if dim == 2 else nodes[:, : dim + 1])]
             places = np.reshape(places, (width, -1))
             of_entity[dim, entity].append(len(blocks))
-            blocks.append(Block(dim, nodes, (places + 1) / 2 if corners == 4 else places))
+            blocks.append(
+                Block(dim, nodes, (places + 1) / 2 if (dim, corners) == (2, 4) else places)
+            )
     groups = []
     for dim, tag in model.getPhysicalGroups():
         entities = model.getEntitiesForPhysicalGroup(dim, tag)

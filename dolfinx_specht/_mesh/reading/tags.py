@@ -55,7 +55,7 @@ def labelled(
             )
         if not is_in_mesh[own].all():
             notes.append(
-                f"Members of the group {label} are no edges or vertices of the plate's cells, and "
-                "are left out. Embed them in the surface before you mesh it."
+                f"Members of the group {label} are no faces, edges or vertices of the cells, and "
+                "are left out. Embed them in the model before you mesh it."
             )
     return np.where(is_tagged, values[places], UNTAGGED).astype(np.int32), members, notes

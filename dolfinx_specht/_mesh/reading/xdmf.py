@@ -25,20 +25,21 @@ def read_xdmf(path: Path) -> Source:
     # DOLFINx writes each set of tags as a further grid, which meshio does not read.
     with io.XDMFFile(MPI.COMM_SELF, path, "r") as file:
         msh = file.read_mesh(name=grids[0].attrib["Name"])
-        if msh.topology.dim == 3:
+        dim = msh.topology.dim
+        if dim == 3 and cell_nodes(msh).shape[1] != 4:
             raise Refusal(f"The mesh {VOLUMES}")
-        msh.topology.create_connectivity(1, 2)
-        msh.topology.create_connectivity(0, 2)
+        for lower in range(dim):
+            msh.topology.create_connectivity(lower, dim)
         names = [g.attrib["Name"] for g in grids[1:] if g.find("Topology") is not None]
         all_tags = [file.read_meshtags(msh, name) for name in names]
-    blocks, groups = [Block(2, cell_nodes(msh), geometry_element(msh).points)], []
+    blocks, groups = [Block(dim, cell_nodes(msh), geometry_element(msh).points)], []
     for tags in all_tags:
-        if tags.dim < 2:
+        if tags.dim < dim:
             nodes = mesh.entities_to_geometry(msh, tags.dim, tags.indices)
             blocks.append(Block(tags.dim, nodes[:, : tags.dim + 1]))
         for tag in np.unique(tags.values):
             members = (
-                {0: tags.find(tag)} if tags.dim == 2 else {len(blocks) - 1: tags.values == tag}
+                {0: tags.find(tag)} if tags.dim == dim else {len(blocks) - 1: tags.values == tag}
             )
             groups.append(Group("", tags.dim, int(tag), members))
     return Source(msh.geometry.x.copy(), blocks, groups)
@@ -47,7 +48,7 @@ def read_xdmf(path: Path) -> Source:
 def _from_meshio(found: Any) -> Source:
     blocks = []
     for block in found.cells:
-        if block.dim == 3:
+        if block.dim == 3 and block.type != "tetra":
             raise Refusal(f"The mesh {VOLUMES}")
         if block.dim == 2 and block.type not in _MESHIO:
             raise ValueError(f"it has cells of the type {block.type}")
@@ -55,7 +56,7 @@ def _from_meshio(found: Any) -> Source:
         blocks.append(Block(block.dim, nodes.astype(np.int64), places_of(nodes.shape[1])))
 
     def by_dimension(name: str, tag: int, rows: list[Any]) -> Iterator[Group]:
-        for dim in range(3):
+        for dim in range(4):
             members = {
                 i: r
                 for i, r in enumerate(rows)

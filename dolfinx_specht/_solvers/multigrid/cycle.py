@@ -47,14 +47,15 @@ def require_multigrid(V: fem.FunctionSpace) -> None:
     """Raise ValueError unless it does."""
     if not has_multigrid(V):
         raise ValueError(
-            "Spline multigrid needs a scalar dolfinx_specht space or a blocked one, in two "
-            "dimensions, and not a subspace. Use a direct solver; or use_multigrid, if it is mixed."
+            "Spline multigrid needs a scalar dolfinx_specht space or a blocked one, in two or "
+            "three dimensions, and not a subspace. Use a direct solver; or use_multigrid, if it is "
+            "mixed."
         )
 
 
 def _has_plate_block(V: Any) -> bool:
     is_whole = isinstance(V, fem.FunctionSpace) and len(V.component()) == 0
-    return is_whole and has_plate(V.ufl_element()) and V.mesh.topology.dim == 2
+    return is_whole and has_plate(V.ufl_element()) and V.mesh.topology.dim > 1
 
 
 def attach_multigrid(ksp: PETSc.KSP, V: fem.FunctionSpace, bcs: Any) -> None:

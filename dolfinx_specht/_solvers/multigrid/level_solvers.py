@@ -11,28 +11,23 @@ from dolfinx import fem
 
 from ..._fields.interpolation import plate_definition
 from ..._mechanics.rigid import plate_components
-from ..._mesh.cells import all_cells
 from ..options import direct_options, options_in_force
 
 _SHIFT = 1e4 * np.finfo(PETSc.RealType).eps
 
 
 def entity_blocks(V: fem.FunctionSpace, rows: np.ndarray) -> np.ndarray:
-    """The lengths of the runs of one vertex, edge or cell, among some owned plate DOFs."""
+    """The lengths of the runs of one mesh entity, among some owned plate DOFs. Collective."""
     topology, labels = V.mesh.topology, np.zeros(len(rows) + 1, dtype=np.int64)
-    topology.create_connectivity(2, 1)
-    cells = all_cells(V.mesh)[:, np.newaxis]
-    corners = len(basix.geometry(V.mesh.basix_cell()))
-    entities = [topology.connectivity(2, d).array.reshape(len(cells), corners) for d in (0, 1)]
+    counts = [len(entities) for entities in basix.topology(V.mesh.basix_cell())]
     for part in plate_components(V):
         for dofs, dof in zip(part.dofmap.list.T, plate_definition(part).dofs, strict=True):
             dim, index = dof.entity
-            labels[dofs.clip(max=len(rows))] = (
-                3 * [*entities, cells][dim][:, index].astype(np.int64) + dim
-            )
-    return np.diff(np.flatnonzero(np.diff(labels[:-1][rows], prepend=-1, append=-1))).astype(
-        PETSc.IntType
-    )
+            topology.create_connectivity(topology.dim, dim)
+            entities = topology.connectivity(topology.dim, dim).array[index :: counts[dim]]
+            labels[dofs.clip(max=len(rows))] = len(counts) * entities.astype(np.int64) + dim
+    starts = np.flatnonzero(np.diff(labels[:-1][rows], prepend=-1, append=-1))
+    return np.diff(starts).astype(PETSc.IntType)
 
 
 class _Context:

@@ -1,5 +1,10 @@
 """The transfers of spline multigrid: from splines to a plate space, and between spline spaces."""
 
+from collections import defaultdict
+from itertools import product
+from typing import Any
+
+from mpi4py import MPI
 from petsc4py import PETSc
 
 import numpy as np
@@ -12,7 +17,7 @@ from ..._mechanics.rigid import plate_components
 from ..._mesh.cells import Cells, all_cells, cell_nodes, geometry_element
 from ..._parallel import any_rank, mean_over_ranks
 from ..sparse import rows_as_csr, sum_of_csr
-from .spline_tree import BITS, FINEST_LEVEL, SplineTree
+from .spline_tree import Keys, SplineTree
 
 _COARSEST = 3000  # unknowns at most, for the direct solver
 _SWEEPS = 2
@@ -28,7 +33,7 @@ def prolongations(
     """The matrices from the finest to the coarsest. Collective.
 
     Args:
-        V: A space in two dimensions, with plate spaces in it.
+        V: A space in two or three dimensions, with plate spaces in it.
         is_free: For each of its owned DOFs, whether no support fixes it.
         rows: For each, whether it belongs to those plate spaces. By default all do.
     """
@@ -61,8 +66,12 @@ def _identity(coarsest: PETSc.Mat) -> PETSc.Mat:
 def _of_component(V: fem.FunctionSpace, is_free: np.ndarray, is_row: np.ndarray) -> list[PETSc.Mat]:
     axes, origin, width, cell_levels = _grids(V.mesh)
     count, rows = is_free.sum(), np.cumsum(is_free) - 1
-    levels, grid_cells = np.empty(count, dtype=np.int64), np.empty((count, 2), dtype=np.int64)
-    weights, reads = np.empty((count, 9)), np.empty(count, dtype=BITS.dtype)
+    levels, grid_cells = (
+        np.empty(count, dtype=np.int64),
+        np.empty((count, len(axes)), dtype=np.int64),
+    )
+    bits = Keys(len(axes)).bits
+    weights, reads = np.empty((count, len(bits))), np.empty(count, dtype=bits.dtype)
     for batch in owned_stencils(V, is_free):
         here, level = rows[batch.dofs], cell_levels[batch.cells]
         density = np.ldexp(1 / width, level)
@@ -70,10 +79,11 @@ def _of_component(V: fem.FunctionSpace, is_free: np.ndarray, is_row: np.ndarray)
         cell = position.astype(np.int64)
         applied = _applied(batch, axes, position - cell, density)
         levels[here], grid_cells[here], weights[here] = level, cell.T, applied.T
-        reads[here] = np.sum(BITS[:, np.newaxis] * (applied != 0), axis=0)
+        reads[here] = np.sum(bits[:, np.newaxis] * (applied != 0), axis=0)
 
     lengths = np.zeros(len(is_free), dtype=int)
-    lengths[is_free] = 9 * (is_used := reads > 0)
+    is_used = reads > 0
+    lengths[is_free] = len(bits) * is_used
     if not is_used.all():  # some DOFs vanish on all quadratics
         levels, grid_cells, weights, reads = (
             a[is_used] for a in (levels, grid_cells, weights, reads)
@@ -88,10 +98,10 @@ def _of_component(V: fem.FunctionSpace, is_free: np.ndarray, is_row: np.ndarray)
 
 
 def _grids(msh: mesh.Mesh) -> tuple[np.ndarray, np.ndarray, float, np.ndarray]:
-    """The axes, corner and width of a square around the mesh, and each cell's level. Collective."""
+    """The axes, corner and width of a cube around the mesh, and each cell's level. Collective."""
     comm, nodes = msh.comm, cell_nodes(msh)[:, vertex_nodes(geometry_element(msh))]
     cells = Cells(msh, all_cells(msh))
-    sizes = np.log2(cells.scale) / 2
+    sizes = np.log2(cells.scale) / cells.dim
     spacing = 2 ** mean_over_ranks(comm, sizes)
     # Spreading the small sizes gives each level room for its splines, however steep the grading.
     for _ in range(_SWEEPS):
@@ -100,11 +110,8 @@ def _grids(msh: mesh.Mesh) -> tuple[np.ndarray, np.ndarray, float, np.ndarray]:
         sizes = at_nodes[nodes.T].mean(axis=0)
 
     finer = mean_over_ranks(comm, sizes) - sizes
-    # A grid of squares may be turned, and the axes then follow its edges.
-    edges = cells.edge_vectors[:100] @ [1, 1j]
-    turn = np.exp(0.25j * np.angle(comm.allreduce(np.sum((edges / np.abs(edges)) ** 4))))
-    for axes in (np.array([[turn.real, turn.imag], [-turn.imag, turn.real]]), np.eye(2)):
-        x = axes @ msh.geometry.x[np.isfinite(at_nodes), :2].T
+    for axes in _likely_axes(cells, comm):
+        x = axes @ msh.geometry.x[np.isfinite(at_nodes), : cells.dim].T
         bounds = comm.allgather([x.min(axis=1, initial=np.inf), -x.max(axis=1, initial=-np.inf)])
         lower, upper = np.min(bounds, axis=0)[:, :, np.newaxis] * [[[1]], [[-1]]]
         if not any_rank(comm, _snapped((x - lower) / spacing) % 1):
@@ -113,8 +120,17 @@ def _grids(msh: mesh.Mesh) -> tuple[np.ndarray, np.ndarray, float, np.ndarray]:
         # Rounding to a level leaves some cells up to half a level short.
         spacing *= _OFF_KNOTS_SPACING / 2 ** min(mean_over_ranks(comm, finer**2) ** 0.5, 0.5)
     typical_level = np.ceil(np.log2(np.max(upper - lower) / spacing + 1))
-    levels = np.clip(np.rint(typical_level + finer), 0, FINEST_LEVEL)
+    levels = np.clip(np.rint(typical_level + finer), 0, Keys(cells.dim).finest_level)
     return axes, lower, spacing * 2**typical_level, levels.astype(np.int64)
+
+
+def _likely_axes(cells: Cells, comm: MPI.Comm) -> list[np.ndarray]:
+    """Those along which the vertices may lie on knots. A grid of squares may be turned."""
+    if cells.dim == 3:
+        return [np.eye(3)]
+    edges = cells.edge_vectors[:100] @ [1, 1j]
+    turn = np.exp(0.25j * np.angle(comm.allreduce(np.sum((edges / np.abs(edges)) ** 4))))
+    return [np.array([[turn.real, turn.imag], [-turn.imag, turn.real]]), np.eye(2)]
 
 
 def _snapped(position: np.ndarray) -> np.ndarray:
@@ -126,16 +142,23 @@ def _snapped(position: np.ndarray) -> np.ndarray:
 def _applied(
     stencils: Stencils, axes: np.ndarray, t: np.ndarray, density: np.ndarray
 ) -> np.ndarray:
-    """The DOFs of the nine splines on a grid cell, from the position t in that cell."""
+    """By spline on a grid cell and by DOF, the DOF's value; from its position t in that cell."""
+    dim, count = t.shape
     values = np.array([(1 - t) ** 2 / 2, 0.5 + t * (1 - t), t**2 / 2])
     slopes = np.array([t - 1, 1 - 2 * t, t]) * density
-    curvatures = np.array([[1.0], [-2.0], [1.0]]) * density**2
-    (x, y), (dx, dy) = values.swapaxes(0, 1), slopes.swapaxes(0, 1)
-    g, H = (
-        axes @ stencils.gradient,
-        (np.kron(axes, axes) @ stencils.hessian.reshape(4, -1)).reshape(2, 2, -1),
-    )
-    result = x[:, np.newaxis] * (stencils.value * y + g[1] * dy + H[1, 1] * curvatures)
-    result += dx[:, np.newaxis] * (g[0] * y + (H[0, 1] + H[1, 0]) * dy)
-    result += curvatures[:, np.newaxis] * (H[0, 0] * y)
-    return result.reshape(9, -1)
+    curvatures = np.multiply.outer([[1.0] * dim, [-2.0] * dim, [1.0] * dim], density**2)
+    factors = values, slopes, curvatures  # by order, spline, axis and DOF
+
+    gradient = axes @ stencils.gradient
+    hessian = (np.kron(axes, axes) @ stencils.hessian.reshape(-1, count)).reshape(dim, dim, count)
+    terms: dict[tuple[int, ...], Any] = defaultdict(float)  # by the orders along the axes
+    for order, weights in enumerate((stencils.value, gradient, hessian)):
+        for along in product(range(dim), repeat=order):
+            terms[tuple(map(along.count, range(dim)))] += weights[along]
+    # A spline is a product of one factor for each axis, so multiply one axis out at a time.
+    for axis in reversed(range(dim)):
+        inner, terms = terms, defaultdict(float)
+        for orders, weights in inner.items():
+            products = factors[orders[axis]][:, axis, np.newaxis] * weights
+            terms[orders[:axis]] += products.reshape(-1, count)
+    return terms[()]
