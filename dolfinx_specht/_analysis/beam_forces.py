@@ -117,7 +117,7 @@ def beam_forces(w: Any, ds: ufl.Measure, *, EI: Any, GJ: Any = 0.0) -> BeamForce
     """
     require_edge_measure(ds, "beam_forces")
     if getattr(w, "ufl_shape", None) != () or not plate_elements(w) or mesh_of(w).topology.dim != 2:
-        raise ValueError("beam_forces takes a scalar deflection in the plane first.")
+        raise ValueError("beam_forces is for plates, and takes a scalar deflection in the plane.")
     definitions = [plate.definition for plate in plate_elements(w)]
     if not all(definition.is_continuous for definition in definitions):
         raise ValueError(

@@ -43,7 +43,7 @@ def wood_armer(M: Any, *, angles: tuple[float, float] = (0.0, np.pi / 2)) -> Des
         angles: Those of the bars from the x axis, in radians.
     """
     if getattr(M, "ufl_shape", None) != (2, 2):
-        raise ValueError("Expected a 2 x 2 tensor of moments, such as the result of moments(w).")
+        raise ValueError("This is for plates, and takes a 2 x 2 tensor, as from moments(w).")
     if np.shape(angles) != (2,) or not abs(np.sin(angles[1] - angles[0])) > 0.1:
         raise ValueError("angles must give two different directions, in radians.")
     dual = ufl.as_matrix(np.linalg.inv([np.cos(angles), np.sin(angles)]).round(15).tolist())

@@ -19,6 +19,7 @@ from .._fields.interpolation import as_expression, plate_definition
 from .._mechanics.forms import moments
 from .._mechanics.material import stiffness_scale
 from .._mesh.cells import Cells, batches, mesh_of, num_owned_cells
+from .._mesh.checks import require_plate
 from .._mesh.facets import entities_of_owned_cells
 from .._parallel import any_rank, errors_shared, sum_shared_entries
 from .._supports.conditions import Conditions
@@ -50,6 +51,7 @@ def error_indicators(
     if not isinstance(w, fem.Function) or w.ufl_shape != ():
         raise TypeError("error_indicators takes the deflection, a scalar Function, first.")
     V, msh = w.function_space, mesh_of(w)
+    require_plate(msh, "error_indicators")
     definition = plate_definition(V)
     if definition.cell != TRIANGLE or definition.space.regularity != Regularity.POLYNOMIAL:
         raise ValueError("The estimator needs a polynomial triangle, such as quadratic Specht.")

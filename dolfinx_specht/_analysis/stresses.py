@@ -41,5 +41,5 @@ def is_principal(expr: Any) -> bool:
 
 def _mohr_circle(M: Any) -> tuple[Any, Any]:
     if getattr(M, "ufl_shape", None) != (2, 2):
-        raise ValueError("Expected a 2 x 2 tensor of moments, such as the result of moments(w).")
+        raise ValueError("This is for plates, and takes a 2 x 2 tensor, as from moments(w).")
     return ufl.tr(M) / 2, ((M[0, 0] - M[1, 1]) / 2) ** 2 + ((M[0, 1] + M[1, 0]) / 2) ** 2

@@ -18,6 +18,7 @@ from .._elements.registry import element
 from .._fields.dofs import cell_dofs, dof_vector, scalar_type
 from .._fields.interpolation import interpolate_into, plate_definition
 from .._mesh.cells import Cells, batches, mesh_of, num_owned_cells
+from .._mesh.checks import require_plate
 from .._mesh.facets import Facets, entities_of_owned_cells, global_indices
 from .._mesh.outline import Outline
 from .._parallel import any_rank, sum_shared_entries
@@ -87,6 +88,8 @@ def _argyris_space(w: Any) -> fem.FunctionSpace:
     """The space that E_h maps to, once ``w`` is known to lie in one that it maps from."""
     function = w.ufl_operands[0] if isinstance(w, ufl.classes.Indexed) else w
     is_scalar = isinstance(function, ufl.classes.FormArgument) and w.ufl_shape == ()
+    if is_scalar:
+        require_plate(mesh_of(w), "The enriching operator E_h")
     if not is_scalar or not any(plate.name in _SOURCES for plate in plate_elements(w)):
         raise ValueError(
             f"E_h needs a scalar function on a {' or '.join(_SOURCES)} space. To make any other "

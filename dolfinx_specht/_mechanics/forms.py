@@ -11,6 +11,7 @@ from .._elements.parts import plate_elements
 from .._fields.dofs import scalar_type
 from .._fields.fitness import warn_of_third_derivatives
 from .._mesh.cells import mesh_of
+from .._mesh.checks import require_plate
 from .._warning import warn
 from .material import finite, is_matrix, poisson_ratio, rigidity
 
@@ -127,7 +128,9 @@ def _stresses(hessian: Any, D: Any, nu: Any) -> Any:
     D, nu = rigidity(D), poisson_ratio(nu, dim)
     if is_matrix(D):
         if dim != 2 or not (isinstance(nu, float) and nu == 0.3):
-            raise ValueError("A 3 x 3 D is for two dimensions and includes nu. Leave nu out.")
+            raise ValueError(
+                "A 3 x 3 D is for plates in two dimensions, and includes nu. Leave nu out."
+            )
         xx, yy, xy = D * ufl.as_vector([hessian[0, 0], hessian[1, 1], 2 * hessian[0, 1]])
         return ufl.as_matrix([[xx, xy], [xy, yy]])
     return D * ((1 - nu) * hessian + nu * ufl.tr(hessian) * ufl.Identity(dim))
@@ -136,6 +139,7 @@ def _stresses(hessian: Any, D: Any, nu: Any) -> Any:
 def _truncated_hessians(w: Any) -> tuple[Any, Any]:
     """The Hessians of the quadratic part of w, and of the cubic remainder."""
     hessian = _hessian(w)
+    require_plate(mesh_of(w), "trunc_form")
     if {plate.name for plate in plate_elements(w)} != {"Zienkiewicz"}:
         raise ValueError(
             "trunc_form needs functions on a Zienkiewicz space. With other elements use "

@@ -45,7 +45,7 @@ def beam_form(u: Any, v: Any, ds: ufl.Measure, *, EI: Any, GJ: Any = 0.0) -> ufl
     """
     require_edge_measure(ds, "beam_form")
     if getattr(v, "ufl_shape", None) != () or mesh_of(v).topology.dim != 2:
-        raise ValueError("beam_form needs a scalar deflection in the plane.")
+        raise ValueError("beam_form is for plates, and needs a scalar deflection in the plane.")
     msh = mesh_of(v)
     EI, GJ = ufl.as_ufl(not_negative(EI, "EI")), ufl.as_ufl(not_negative(GJ, "GJ"))
     normal = ufl.FacetNormal(msh)

@@ -51,6 +51,12 @@ def check_domain(domain: ufl.Mesh) -> None:
         )
 
 
+def require_plate(msh: mesh.Mesh, caller: str, remedy: str = "") -> None:
+    """Raise ValueError if the mesh is that of a solid."""
+    if msh.topology.dim == 3:
+        raise ValueError(f"{caller} is for plates, and this mesh is a solid. {remedy}".strip())
+
+
 def check_mesh(msh: mesh.Mesh, kinds: Collection[str] = ()) -> None:
     """Raise ValueError unless this rank's cells are sound, and of the kinds that elements need."""
     if len(geometry_dofmaps(msh.geometry)) > 1:

@@ -30,7 +30,7 @@ def cut(msh: Any, facets: Any) -> Any:
     """
     data, msh = (None, msh) if isinstance(msh, mesh.Mesh) else (msh, getattr(msh, "mesh", None))
     if not isinstance(msh, mesh.Mesh) or msh.topology.dim != 2:
-        raise TypeError("cut takes a mesh in the plane, or its MeshData, first.")
+        raise TypeError("cut is for plates, and takes a mesh in the plane, or its MeshData, first.")
     with errors_shared(msh.comm):
         check_mesh(msh)
     chosen, count, comm = Facets(msh, facets), num_owned_cells(msh), msh.comm

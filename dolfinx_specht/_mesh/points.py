@@ -75,7 +75,9 @@ def plane_points(msh: mesh.Mesh, points: npt.ArrayLike) -> np.ndarray:
     """Points that every rank passes alike, as complex numbers, or ValueError. Collective."""
     with errors_shared(msh.comm):
         if msh.topology.dim != 2:
-            raise ValueError("Polygons and polylines need a mesh in the plane.")
+            raise ValueError(
+                "Polygons and polylines are for plates: they need a mesh in the plane."
+            )
         x = _coordinates(points, 2)
     require_same_on_all_ranks(msh.comm, x, "points")
     return x @ [1, 1j]

@@ -14,7 +14,7 @@ from .._elements.spaces import barycentric
 from .._parallel import any_rank, errors_shared, sum_shared_entries
 from .._versions import create_geometry
 from .cells import Cells, all_cells, cell_nodes, checked_indices, geometry_element, num_owned_cells
-from .checks import check_mesh
+from .checks import check_mesh, require_plate
 from .facets import entities_of_owned_cells, shared_values
 from .outline import Outline, line_of, refinements
 from .reading.plate_mesh import all_tags
@@ -64,6 +64,7 @@ def triangles_of(given: Any, caller: str, remedy: str) -> tuple[Any, mesh.Mesh]:
     msh = given if data is None else getattr(data, "mesh", None)
     if not isinstance(msh, mesh.Mesh):
         raise TypeError(f"{caller} takes a mesh or MeshData first.")
+    require_plate(msh, caller, "Use dolfinx.mesh.refine, or set the sizes in gmsh.")
     if msh.basix_cell() != TRIANGLE:
         raise ValueError(f"{caller} takes triangles. For other cells use {remedy}.")
     msh.topology.create_connectivity(2, 1)

@@ -67,7 +67,7 @@ def plot(
     cell, dim = msh.basix_cell(), msh.topology.dim
     is_deformed = deformed is not None and deformed is not False
     if dim == 3:
-        raise ValueError("plot draws in one or two dimensions. Use write_vtk.")
+        raise ValueError("plot is for plates and beams. For a solid use write_vtk.")
     height = field if deformed is True or not is_deformed else deformed
     if getattr(height, "ufl_shape", None) != ():
         raise ValueError("deformed must be True, or a scalar Function or UFL.")

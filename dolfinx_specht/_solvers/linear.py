@@ -26,7 +26,7 @@ _FEWEST_UNKNOWNS = 200_000  # at which multigrid matches MUMPS, with 12 DOFs on 
 _LOADS_FOR_FACTORS = 4  # a factorisation costs about as much as so many solves by multigrid
 # Unknowns by dimension, or a few GB; beyond, memory counts for more than time.
 _LARGEST_FOR_FACTORS = {1: 2_000_000, 2: 2_000_000, 3: 100_000}
-_FEWEST_IN_SOLIDS = 30_000  # unknowns, at which multigrid matches MUMPS on tetrahedra
+_FEWEST_IN_SOLIDS = 45_000  # unknowns, at which multigrid matches MUMPS on tetrahedra
 _SLOWEST_RATE = 0.65  # for each iteration; about 45 of them to the default tolerance
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 

@@ -1,5 +1,7 @@
 """The error estimator and the marking. The adaptive demo checks the rates on the L-shape."""
 
+import warnings
+
 import numpy as np
 import pytest
 from catalogue import ELEMENTS
@@ -114,9 +116,12 @@ def test_marking_is_minimal_over_all_ranks(msh, theta):
 def test_adaptivity_resolves_morleys_rhombus():
     sides, (points, cells) = np.array([[1, 0], [3**0.5 / 2, 0.5]]), uneven_grid(4)
     msh = make_mesh(points @ sides, cells)
-    for _ in range(18):
+    for step in range(18):
         V = quadratic(msh)
-        w, eta = solved(V, 1.0, [specht.simply_supported(V)])
+        with warnings.catch_warnings():
+            if step < 17:  # only the last mesh must be fine enough
+                warnings.filterwarnings("ignore", "The mesh is too coarse at")
+            w, eta = solved(V, 1.0, [specht.simply_supported(V)])
         msh = specht.refine(msh, specht.mark(eta))
     assert_close(specht.evaluate(w, [sides.mean(axis=0)]), [4.078449831e-4], 5e-3)
 

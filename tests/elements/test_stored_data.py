@@ -16,7 +16,12 @@ from dolfinx import fem
 FOLDER = Path(__file__).with_name("format_1")
 STORED = {
     name: data
-    for file in ("functions.pickle", "quadrilaterals.pickle", "hierarchy.pickle")
+    for file in (
+        "functions.pickle",
+        "quadrilaterals.pickle",
+        "hierarchy.pickle",
+        "tetrahedra.pickle",
+    )
     for name, data in pickle.loads((FOLDER / file).read_bytes()).items()
 }
 

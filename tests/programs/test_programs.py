@@ -32,6 +32,7 @@ OUTPUTS = {
     "laminate": ["laminate.png"],
     "deck": ["bridge.png"],
     "hierarchy": ["hierarchy.png"],
+    "strain_gradient": ["layer.png", "layer.pvd"],
     "roof": ["roof.png"],
     "adaptive": ["adaptive.png"],
     "comparison": ["comparison.png"],
@@ -189,3 +190,11 @@ def test_benchmarks_of_whole_jobs(tmp_path):
     assert "| Ratio |" in run(script, tmp_path, arguments=["wheel", "--positions=9", "--cells=8"])
     table = run(ROOT / "benchmarks/ranks.py", tmp_path, arguments=["--unknowns=2000", "--ranks=2"])
     assert int(table.splitlines()[1].split("|")[4].replace(",", "")) > 100
+
+
+@pytest.mark.long
+def test_benchmark_of_solids(tmp_path):
+    table = run(ROOT / "benchmarks/solids.py", tmp_path, arguments=["accuracy", "--cells", "3"])
+    errors = [float(row.split("|")[4]) for row in table.splitlines()[2:]]
+    assert len(errors) == 5
+    assert max(errors) < 1

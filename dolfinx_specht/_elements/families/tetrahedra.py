@@ -53,7 +53,7 @@ def quadratic_specht() -> Definition:
         dofs += edge_moments(0, (direction,), TETRAHEDRON)
     defects = [defect for corner in range(3) for defect in _moment_defects(corner)]
     space = PolynomialSpace(span, degree=7, cell=TETRAHEDRON)
-    return Definition(space, dofs, constraints=defects, complete_degree=3)
+    return Definition(space, dofs, constraints=defects, complete_degree=3, gives_shear=True)
 
 
 def _moment_defects(corner: int) -> list[Functional]:
