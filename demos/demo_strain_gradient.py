@@ -79,8 +79,9 @@ for family, own in errors.items():
     for length.value in LENGTH_SCALES:
         u = problem.solve()
         own.append(norm(u - exact) / norm(exact))
-assert max(errors["Specht"]) < 0.05
-assert max(errors["quadratic Specht"]) < 0.02
+assert all(own[-1] <= own[0] for own in errors.values())
+assert errors["Specht"][-1] < 0.02
+assert max(errors["quadratic Specht"]) < 0.005
 
 specht.write_vtk("out_strain_gradient/layer.pvd", u=u, stress=stress(u))
 if msh.comm.rank == 0:

@@ -96,17 +96,20 @@ def test_data_that_changes_and_data_that_contradicts():
 @every_family
 def test_modes_of_a_tilted_cube(family):
     """Simply supported along x and y and guided along z, its modes are products of waves."""
-    n, tolerance = (6, 0.03) if family == "quadratic Specht" else (8, 0.1)
-    V = space(cube(n, TILT), family)
-    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
-    bcs = [
-        specht.simply_supported(V, faces(V.mesh, TILT, (0, 0), (0, 1), (1, 0), (1, 1))),
-        specht.guided(V, faces(V.mesh, TILT, (2, 0), (2, 1))),
-    ]
-    a, squares = energy(V)[0], np.pi**2 * np.array([2, 3])
-    assert_close(specht.vibration_modes(a, u * v * ufl.dx, bcs=bcs, count=2)[0], squares, tolerance)
-    geometric = ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx
-    assert_close(specht.buckling_modes(a, geometric, bcs=bcs, count=2)[0], squares, 2 * tolerance)
+    squares, errors = np.pi**2 * np.array([2, 3]), []
+    for n in (3, 6) if family == "quadratic Specht" else (5, 10):
+        V = space(cube(n, TILT), family)
+        u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+        bcs = [
+            specht.simply_supported(V, faces(V.mesh, TILT, (0, 0), (0, 1), (1, 0), (1, 1))),
+            specht.guided(V, faces(V.mesh, TILT, (2, 0), (2, 1))),
+        ]
+        a, geometric = energy(V)[0], ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx
+        frequencies, _ = specht.vibration_modes(a, u * v * ufl.dx, bcs=bcs, count=2)
+        factors, _ = specht.buckling_modes(a, geometric, bcs=bcs, count=2)
+        errors.append(np.abs(np.array([frequencies, factors]) / squares - 1))
+    assert np.all(errors[1] < errors[0] / 2.5)
+    assert errors[1].max() < (0.06 if family == "quadratic Specht" else 0.15)
 
 
 def test_free_solid_is_refused():

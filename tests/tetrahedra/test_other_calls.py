@@ -198,7 +198,9 @@ def test_volume_from_a_file(name, shared_path):
             for tags in (data.cell_tags, data.facet_tags):
                 file.write_meshtags(tags, data.mesh.geometry)
     elif name == "meshio.xdmf" and COMM.rank == 0:
-        meshio.read(path.with_suffix(".msh"), "gmsh").write(path)
+        found = meshio.read(path.with_suffix(".msh"), "gmsh")
+        tags = {"gmsh:physical": found.cell_data["gmsh:physical"][-2:]}
+        meshio.Mesh(found.points, found.cells[-2:], cell_data=tags).write(path)
     assert_is_two_boxes(specht.read_mesh(path, volume=True))
     with pytest.raises(ValueError, match="volume=True"):
         specht.read_mesh(path)
