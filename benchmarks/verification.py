@@ -1,4 +1,4 @@
-"""Print the table of docs/verification.md: computed against reference values. It fails on a miss.
+"""Print the manual's table of computed against reference values. It fails on a miss.
 
 python benchmarks/verification.py
 """

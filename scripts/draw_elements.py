@@ -1,4 +1,4 @@
-"""Draw the DOF diagrams of docs/elements.md from the elements' own definitions."""
+"""Draw the DOF diagrams of docs/reference/elements.md from the elements' own definitions."""
 
 from collections.abc import Iterator
 from pathlib import Path

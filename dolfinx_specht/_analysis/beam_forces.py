@@ -65,6 +65,12 @@ class BeamForces:
             points: Shape (n, 2).
             direction: A vector along which s runs, and which picks the beam where several meet. By
                 default s runs as ``edges`` do.
+
+        Returns:
+            A ``BeamSection``, with one entry of each force for each point.
+
+        Raises:
+            ValueError: If a point lies on no beam, or on several and there is no direction.
         """
         sections = [self._at(z, direction) for z in np.atleast_2d(points)[:, :2] @ [1, 1j]]
         return BeamSection(*np.reshape(sections, (-1, 3)).T)

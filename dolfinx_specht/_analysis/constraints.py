@@ -32,6 +32,13 @@ class Constraints:
 
     Raises:
         ValueError: If a support takes only compression, which is no linear condition.
+
+    Example:
+        >>> constraints = specht.Constraints(a, bcs)
+        >>> A = constraints.assemble_matrix(fem.form(a), springs=True)
+        >>> b = constraints.assemble_vector(fem.form(L), springs_at=None)
+        >>> A.size[0] == b.size == constraints.P.size[1]
+        True
     """
 
     def __init__(self, a: ufl.Form, bcs: Sequence[fem.DirichletBC] | None):

@@ -20,14 +20,24 @@ _ONE_SHAPE = "envelope needs one or more Functions or UFL expressions of one sha
 
 
 class DesignMoments(NamedTuple):
-    """For the two directions of the bars: ``bottom`` is never negative, ``top`` never positive."""
+    """The moments that the bars must resist, with an entry for each of their two directions.
+
+    Attributes:
+        bottom: A UFL vector, which is never negative.
+        top: A UFL vector, which is never positive.
+    """
 
     bottom: Any
     top: Any
 
 
 class Envelope(NamedTuple):
-    """The extremes of each component, at each point."""
+    """The extremes of a result over load cases, for each component and at each point.
+
+    Attributes:
+        least: UFL or a Function, with the shape of the cases.
+        greatest: Likewise.
+    """
 
     least: Any
     greatest: Any
@@ -41,6 +51,15 @@ def wood_armer(M: Any, *, angles: tuple[float, float] = (0.0, np.pi / 2)) -> Des
     Args:
         M: A 2 x 2 tensor of moments.
         angles: Those of the bars from the x axis, in radians.
+
+    Returns:
+        A ``DesignMoments``, with an entry for each direction of the bars.
+
+    Raises:
+        ValueError: If M is no 2 x 2 tensor, or the bars are nearly parallel.
+
+    Example:
+        >>> bottom, top = specht.wood_armer(specht.moments(w), angles=(0, np.pi / 3))
     """
     if getattr(M, "ufl_shape", None) != (2, 2):
         raise ValueError("This is for plates, and takes a 2 x 2 tensor, as from moments(w).")
@@ -72,6 +91,9 @@ def envelope(cases: Iterable[Any] | Mapping[Any, Any], *, degree: int | None = N
 
     Returns:
         An ``Envelope`` of UFL, which is exact everywhere; or with ``degree``, of two Functions.
+
+    Raises:
+        ValueError: If there is no case, or the cases differ in shape.
 
     Example:
         >>> cases = specht.PlateProblem(a, L, bcs=bcs).solve_all([L, -2 * L])

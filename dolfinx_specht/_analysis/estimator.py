@@ -47,6 +47,17 @@ def error_indicators(
         nu: As in the bending form.
         value: The deflection that supplied the supports' data, if that is not zero.
         initial_curvature: That of any ``curvature_load``.
+
+    Returns:
+        A Function with one value for each cell.
+
+    Raises:
+        ValueError: If the element is no polynomial triangle, or ``bcs`` has a joint or a support
+            that takes only compression.
+
+    Example:
+        >>> indicators = specht.error_indicators(w, 1.0, bcs=bcs)
+        >>> finer = specht.refine(msh, specht.mark(indicators))
     """
     if not isinstance(w, fem.Function) or w.ufl_shape != ():
         raise TypeError("error_indicators takes the deflection, a scalar Function, first.")

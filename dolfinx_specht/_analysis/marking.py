@@ -21,6 +21,12 @@ def mark(indicators: fem.Function, theta: float = 0.5) -> np.ndarray:
 
     Returns:
         This rank's marked cells.
+
+    Raises:
+        ValueError: If theta is out of range, or an indicator is not finite.
+
+    Example:
+        >>> cells = specht.mark(specht.error_indicators(w, 1.0, bcs=bcs), theta=0.3)
     """
     if (
         not isinstance(indicators, fem.Function)

@@ -38,6 +38,15 @@ def vibration_modes(
     Returns:
         The ascending angular frequencies, with exact zeros for rigid-body motions, and the modes,
         which are orthonormal in ``m``.
+
+    Raises:
+        ValueError: If a form is not symmetric, or there are fewer modes than ``count``.
+        RuntimeError: If the eigensolver fails.
+
+    Example:
+        >>> frequencies, modes = specht.vibration_modes(a, u * v * ufl.dx, bcs=bcs, count=3)
+        >>> frequencies.round()
+        array([36., 73., 73.])
     """
     return _solved(_vibrations, solver, a, m, "m", bcs, count, petsc_options or {})
 
@@ -94,6 +103,17 @@ def buckling_modes(
 
     Returns:
         The ascending load factors, and the modes, each with a largest nodal deflection of 1.
+
+    Raises:
+        ValueError: If the supports leave a rigid-body motion free, or the forces give too few
+            modes.
+        RuntimeError: If the eigensolver fails.
+
+    Example:
+        >>> g = u.dx(0) * v.dx(0) * ufl.dx
+        >>> factors, modes = specht.buckling_modes(a, g, bcs=[specht.simply_supported(V)], count=1)
+        >>> (factors / np.pi**2).round(2)
+        array([4.])
     """
     return _solved(_buckling, solver, a, g, "g", bcs, count, petsc_options or {})
 

@@ -43,6 +43,11 @@ class NonlinearPlateProblem:
 
     Attributes:
         bcs: The conditions. They may be changed between solves.
+
+    Example:
+        >>> w = fem.Function(V)
+        >>> F = specht.bending_form(w, v) + (1e9 * w**3 - 1) * v * ufl.dx
+        >>> w = specht.NonlinearPlateProblem(F, w, bcs=bcs).solve()
     """
 
     def __init__(

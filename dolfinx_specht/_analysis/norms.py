@@ -16,7 +16,13 @@ _DEGREE_MARGIN = 3  # by which the exact solution is resolved better than the di
 
 
 class ErrorNorms(NamedTuple):
-    """The L2 norm and the broken H1 and H2 seminorms of an error."""
+    """The absolute sizes of an error.
+
+    Attributes:
+        L2: Its norm.
+        H1: That of its gradient, taken cell by cell.
+        H2: That of its Hessian, taken cell by cell.
+    """
 
     L2: float
     H1: float
@@ -33,6 +39,14 @@ def error_norms(uh: Any, exact: Any) -> ErrorNorms:
 
     Returns:
         A named tuple with the fields ``L2``, ``H1`` and ``H2``.
+
+    Raises:
+        ValueError: If the two differ in shape, or live on different meshes.
+
+    Example:
+        >>> w.interpolate(lambda x: x[0] ** 3)
+        >>> bool(specht.error_norms(w, ufl.SpatialCoordinate(msh)[0] ** 3).H2 < 1e-9)
+        True
     """
     if not isinstance(uh, ufl.core.expr.Expr) or not ufl.algorithms.extract_coefficients(uh):
         raise TypeError("error_norms takes the discrete solution, a Function, first.")

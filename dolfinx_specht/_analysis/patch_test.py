@@ -38,6 +38,16 @@ def patch_test(
         form: From trial and test function to the bilinear form, such as ``trunc_form``. By
             default, the inner product of the derivatives of that order.
         order: 2 for plates, 3 for sixth-order problems, and so on.
+
+    Returns:
+        The defect.
+
+    Raises:
+        ValueError: If the element is no scalar one of this package, or no DOF lies inside.
+
+    Example:
+        >>> specht.patch_test(specht.element("Specht"), msh) < 1e-9
+        True
     """
     from dolfinx.fem.petsc import LinearProblem
 

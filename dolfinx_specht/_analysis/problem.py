@@ -71,6 +71,11 @@ class PlateProblem:
 
     Attributes:
         bcs: The supports. They may be changed between solves.
+
+    Example:
+        >>> w = specht.PlateProblem(a, L, bcs=bcs).solve()
+        >>> specht.evaluate(w, [(0.5, 0.5)]).round(5)
+        array([0.00126])
     """
 
     def __init__(
@@ -159,6 +164,10 @@ class PlateProblem:
 
         Returns:
             A list or dictionary with a Function of its own for each load.
+
+        Raises:
+            ValueError: As for ``solve``.
+            RuntimeError: As for ``solve``.
 
         Example:
             >>> wheels = [specht.point_load(v, [(x, 0.5)], 1.0) for x in (0.25, 0.5, 0.75)]
@@ -301,9 +310,19 @@ def use_multigrid(
 
     Args:
         solver: A PETSc KSP or SNES. A KSP of type ``preonly`` becomes GMRES.
-        V: The space of the matrix, in two dimensions. If it is mixed with stock elements, PETSc's
-            field split gives its block ``plate`` to this multigrid and ``rest`` to GAMG.
+        V: The space of the matrix. If it is mixed with stock elements, PETSc's field split gives
+            its block ``plate`` to this multigrid and ``rest`` to GAMG.
         bcs: The supports with which the matrix is assembled.
+
+    Raises:
+        ValueError: If the space has no element of this package, is a subspace, or lies on a line.
+
+    Example:
+        >>> from dolfinx.fem.petsc import LinearProblem
+        >>> options = {"ksp_type": "cg", "ksp_error_if_not_converged": True}
+        >>> problem = LinearProblem(a, L, bcs=bcs, petsc_options=options, petsc_options_prefix="own_")
+        >>> specht.use_multigrid(problem.solver, V, bcs)
+        >>> w = problem.solve()
     """
     from petsc4py import PETSc
 

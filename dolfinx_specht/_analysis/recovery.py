@@ -34,6 +34,9 @@ def recover(expr: Any, degree: int | None = None, *, regions: Any = None) -> fem
     Returns:
         A Function of the expression's shape; with ``regions``, on a DG space.
 
+    Raises:
+        ValueError: If the expression is not finite, or ``regions`` varies within cells.
+
     Example:
         >>> M = specht.recover(specht.moments(w))
         >>> M.ufl_shape

@@ -72,7 +72,7 @@ def section_forces(
         -0.0400
     """
     if getattr(M, "ufl_shape", None) != (2, 2):
-        raise TypeError("section_forces is for plates, and takes their moments(w) first.")
+        raise TypeError("section_forces is for plates. It takes the moments first: moments(w).")
     msh, conditions = mesh_of(M), Conditions(residual_space(F), bcs)
     line, is_closed = _checked(plane_points(msh, points))
     outline, tolerance = HeldOutline(msh, conditions.lines), precision(msh)

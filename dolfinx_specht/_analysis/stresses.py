@@ -12,6 +12,15 @@ def principal_moments(M: Any) -> Any:
 
     Args:
         M: A 2 x 2 tensor of moments.
+
+    Returns:
+        A UFL vector of length 2.
+
+    Raises:
+        ValueError: If M is no 2 x 2 tensor.
+
+    Example:
+        >>> greater, lesser = specht.principal_moments(specht.moments(w))
     """
     mean, radius_squared = _mohr_circle(M)
     return ufl.as_vector([mean + ufl.sqrt(radius_squared), mean - ufl.sqrt(radius_squared)])
@@ -23,6 +32,15 @@ def von_mises(M: Any, thickness: Any) -> Any:
     Args:
         M: A 2 x 2 tensor of moments.
         thickness: A number or UFL.
+
+    Returns:
+        A UFL scalar.
+
+    Raises:
+        ValueError: If M is no 2 x 2 tensor.
+
+    Example:
+        >>> stress = specht.von_mises(specht.moments(w), thickness=0.01)
     """
     mean, radius_squared = _mohr_circle(M)
     return 6 / positive(thickness, "The thickness") ** 2 * ufl.sqrt(mean**2 + 3 * radius_squared)

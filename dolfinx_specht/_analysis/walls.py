@@ -54,6 +54,12 @@ class Wall:
         Args:
             points: Shape (n, 2).
             direction: A vector along the edges, which picks the side of a hinge: that on its left.
+
+        Returns:
+            Two arrays, with one entry for each point.
+
+        Raises:
+            ValueError: If a point lies on none of the edges, or a hinge is given no direction.
         """
         starts, ends = (self.edges @ [1, 1j]).T
         if direction is None and self._has_two_sides:

@@ -30,6 +30,17 @@ def quadrature_rule(element: Any, degree: int) -> tuple[np.ndarray, np.ndarray]:
     Args:
         element: A plate element, or a blocked or mixed one that holds one.
         degree: The degree for which the rule is exact on each piece.
+
+    Returns:
+        The points on the reference cell, and their weights.
+
+    Raises:
+        ValueError: If no fixed points suit the element, as on a general quadrilateral.
+
+    Example:
+        >>> points, weights = specht.quadrature_rule(specht.element("HCT"), 2)
+        >>> len(weights)
+        9
     """
     spaces = (
         [plate.definition.space for plate in plate_parts(element)] if has_plate(element) else []

@@ -36,6 +36,15 @@ def functional(
             a Gauss rule of degree 11 that gives the mean.
         weights: One for each point, or a function of s or of (l1, l2, l3) by which to multiply
             the mean. On an edge they must be even or odd about the midpoint.
+
+    Returns:
+        The functionals on all such entities, as one entry for ``dofs`` or ``constraints``.
+
+    Raises:
+        ValueError: If the derivative, the points or the weights do not suit the entity.
+
+    Example:
+        >>> slope_moment = specht.functional("edge", "n", weights=lambda s: 2 * s - 1)
     """
     if entity not in ("vertex", "edge", "cell"):
         raise ValueError(f"The entity must be 'vertex', 'edge' or 'cell', not {entity!r}.")
@@ -76,6 +85,19 @@ def custom_element(
         constraints: Results of ``functional`` that vanish on every cell, and so reduce the space.
         shape: As for ``element``.
         dtype: As for ``element``.
+
+    Returns:
+        A UFL element.
+
+    Raises:
+        ValueError: If the DOFs and constraints are not unisolvent on the space, or cannot be mapped
+            between cells.
+
+    Example:
+        >>> powers = [(p, q) for p in range(3) for q in range(3 - p)]
+        >>> quadratics = [lambda a, b, c, p=p, q=q: a**p * b**q for p, q in powers]
+        >>> dofs = [specht.functional("vertex"), specht.functional("edge", "n")]
+        >>> morley = specht.custom_element(quadratics, dofs)
     """
     span, dofs, constraints = list(span), list(dofs), list(constraints)
     if not span or not dofs:

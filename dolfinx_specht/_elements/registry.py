@@ -75,7 +75,15 @@ _made: dict[tuple, basix.ufl._ElementBase] = {}
 
 
 def families() -> list[str]:
-    """The names of the element families."""
+    """The names of the element families.
+
+    Returns:
+        A list of the names that ``element`` takes, without aliases.
+
+    Example:
+        >>> specht.families()[:2]
+        ['quadratic Specht', 'Specht']
+    """
     return list(_FAMILIES)
 
 
@@ -102,6 +110,17 @@ def element(
 
     Returns:
         A UFL element.
+
+    Raises:
+        ValueError: If there is no such family, or it lacks the cell or a parameter.
+
+    Example:
+        >>> specht.element("quadratic Specht").dim
+        12
+        >>> specht.element("Specht", degree=5).dim
+        24
+        >>> specht.element("quadratic Specht", "tetrahedron", shape=(3,)).dim
+        84
     """
     name = _spelled_out(family)
     canonical = _ALIASES.get(name, name)

@@ -30,6 +30,13 @@ def evaluate(expr: Any, points: npt.ArrayLike) -> np.ndarray:
 
     Returns:
         An array of shape ``(n, *expr.ufl_shape)``, the same on every rank.
+
+    Raises:
+        ValueError: If a point lies outside the mesh, or the ranks pass different points.
+
+    Example:
+        >>> specht.evaluate(ufl.grad(w), [(0.5, 0.5), (0.3, 0.4), (0, 0)]).shape
+        (3, 2)
     """
     if not isinstance(expr, ufl.core.expr.Expr):
         raise TypeError(f"Expected a Function or a UFL expression, not {type(expr).__name__}.")

@@ -30,6 +30,15 @@ def locate_dofs(V: fem.FunctionSpace, derivative: str = "") -> np.ndarray:
         V: A plate space, or a subspace that is one.
         derivative: ``""`` for deflections and their means, letters such as ``"x"`` or ``"xy"`` for
             Cartesian derivatives, or ``"n"`` for the slopes across edges and faces.
+
+    Returns:
+        An array of indices.
+
+    Raises:
+        ValueError: If the element has no DOF of that kind.
+
+    Example:
+        >>> nodal_deflections = w.x.array[specht.locate_dofs(V)]
     """
     if not isinstance(V, fem.FunctionSpace):
         raise TypeError(f"locate_dofs takes a FunctionSpace first, not {type(V).__name__}.")

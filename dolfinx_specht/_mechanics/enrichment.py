@@ -37,6 +37,15 @@ def enrich(uh: fem.Function) -> fem.Function:
 
     Args:
         uh: A Function on a quadratic Specht or reduced Gao-Zhang-Wang space or subspace.
+
+    Returns:
+        A new Function.
+
+    Raises:
+        ValueError: If the element is another one.
+
+    Example:
+        >>> smooth = specht.enrich(w)
     """
     if not isinstance(uh, fem.Function):
         raise TypeError(f"enrich takes a Function, such as w.sub(0), not {type(uh).__name__}.")
@@ -57,6 +66,15 @@ def enriched_load(v: Any, load: Callable[[Any], ufl.Form]) -> ufl.Form:
     Args:
         v: A test function, or a component of one, on a space that ``enrich`` takes.
         load: From a C1 test function to a linear form, such as a moment along a line.
+
+    Returns:
+        A linear form in v.
+
+    Raises:
+        ValueError: If the element is not one that ``enrich`` takes.
+
+    Example:
+        >>> L = specht.enriched_load(v, lambda smooth: smooth.dx(0, 0) * ufl.dx)
     """
     Z = _argyris_space(v)
     msh, z, definition = Z.mesh, ufl.TestFunction(Z), plate_definition(Z)

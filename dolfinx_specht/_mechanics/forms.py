@@ -26,8 +26,18 @@ def bending_form(
         v: The test function, or any other scalar expression.
         D: Flexural rigidity, a number or UFL. Or an anisotropic stiffness: the 3 x 3 matrix that
             gives -(M_xx, M_yy, M_xy) from (w_xx, w_yy, 2 w_xy), which includes nu.
-        nu: Poisson's ratio, a number or UFL.
+        nu: Poisson's ratio, a number in (-1, 0.5] or UFL. In a solid it must exceed -0.5.
         dx: The measure.
+
+    Returns:
+        A form with the arguments of u and v: bilinear for a trial and a test function.
+
+    Raises:
+        ValueError: If D or nu is a number or a Constant that no material has.
+
+    Example:
+        >>> D = specht.flexural_rigidity(E=210e9, thickness=0.01, nu=0.3)
+        >>> a = specht.bending_form(u, v, D=D, nu=0.3)
     """
     form = ufl.inner(-moments(u, D=D, nu=nu), _hessian(v)) * dx
     for warning in {plate.definition.warning for plate in plate_elements(u)} - {""}:
@@ -49,6 +59,16 @@ def trunc_form(
         D: As for ``bending_form``.
         nu: Poisson's ratio, a number or UFL.
         dx: A measure of cells.
+
+    Returns:
+        A form with the arguments of u and v.
+
+    Raises:
+        ValueError: If the space is of another element.
+
+    Example:
+        >>> Z = fem.functionspace(msh, specht.element("Zienkiewicz"))
+        >>> a = specht.trunc_form(ufl.TrialFunction(Z), ufl.TestFunction(Z))
     """
     parts = zip(_truncated_hessians(u), _truncated_hessians(v), strict=True)
     return sum(ufl.inner(_stresses(of_u, D, nu), of_v) for of_u, of_v in parts) * dx
@@ -68,6 +88,15 @@ def curvature_load(
         D: As for ``bending_form``.
         nu: Poisson's ratio, a number or UFL.
         dx: The measure.
+
+    Returns:
+        A linear form.
+
+    Raises:
+        ValueError: If D or nu is a number or a Constant that no material has.
+
+    Example:
+        >>> L = specht.curvature_load(v, 1e-5 * 20 / 0.2)  # alpha times 20 K, over the thickness
     """
     hessian = _hessian(v)
     integrand = ufl.inner(_stresses(_curvature(curvature, hessian), D, nu), hessian)
@@ -84,6 +113,16 @@ def moments(w: Any, *, D: Any = 1.0, nu: Any = 0.3, initial_curvature: Any = Non
         D: As for ``bending_form``.
         nu: Poisson's ratio, a number or UFL.
         initial_curvature: The one that is free of stress, as in ``curvature_load``.
+
+    Returns:
+        A symmetric UFL tensor, which jumps slightly between cells. Sagging is positive.
+
+    Raises:
+        ValueError: If D or nu is a number or a Constant that no material has.
+
+    Example:
+        >>> specht.evaluate(specht.moments(w)[0, 0], [(0.5, 0.5)]).round(3)
+        array([0.023])
     """
     hessian = _hessian(w)
     if initial_curvature is not None:
@@ -103,6 +142,15 @@ def shear_forces(w: Any, *, D: Any = 1.0, nu: Any = 0.3, initial_curvature: Any 
         D: As for ``bending_form``.
         nu: Poisson's ratio, a number or UFL.
         initial_curvature: The one that is free of stress, as in ``curvature_load``.
+
+    Returns:
+        A UFL vector.
+
+    Raises:
+        ValueError: If D or nu is a number or a Constant that no material has.
+
+    Example:
+        >>> Q = specht.shear_forces(w)
     """
     forces = ufl.div(moments(w, D=D, nu=nu, initial_curvature=initial_curvature))
     warn_of_third_derivatives(forces)

@@ -42,6 +42,16 @@ def point_load(v: Any, points: npt.ArrayLike, forces: npt.ArrayLike) -> ufl.Form
         points: Shape (n, gdim), or (n, 3) padded with zeros. Every rank passes the same points.
         forces: Numbers of shape ``(n, *v.ufl_shape)``, or one force for all points. To vary the
             load without building it again, multiply the form by a ``fem.Constant``.
+
+    Returns:
+        A form with the arguments of v. For ``u * v`` it is bilinear: a spring or a mass.
+
+    Raises:
+        ValueError: If a point lies outside the mesh, or the forces have the wrong shape.
+
+    Example:
+        >>> L = specht.point_load(v, [(0.3, 0.4), (0.5, 0.5)], [1.0, 2.0])
+        >>> spring = specht.point_load(u * v, [(0.5, 0.5)], 1e3)
     """
     if not isinstance(v, ufl.core.expr.Expr):
         raise TypeError(f"point_load takes a test function first, not {type(v).__name__}.")

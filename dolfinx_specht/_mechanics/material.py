@@ -18,6 +18,13 @@ def flexural_rigidity(E: Any, thickness: Any, nu: Any) -> Any:
 
     Returns:
         A float if all three are numbers, and otherwise a UFL expression.
+
+    Raises:
+        ValueError: If a number or a Constant is out of its range.
+
+    Example:
+        >>> round(specht.flexural_rigidity(E=210e9, thickness=0.01, nu=0.3))
+        19231
     """
     E, thickness = positive(E, "Young's modulus E"), positive(thickness, "The thickness")
     return E * thickness**3 / (12 * (1 - poisson_ratio(nu) ** 2))
@@ -38,6 +45,13 @@ def orthotropic_rigidity(
 
     Returns:
         An array if all arguments are numbers, and otherwise a UFL matrix.
+
+    Raises:
+        ValueError: If the properties are those of no material.
+
+    Example:
+        >>> D = specht.orthotropic_rigidity(140e9, 10e9, 0.3, 5e9, thickness=0.01, angle=np.pi / 6)
+        >>> a = specht.bending_form(u, v, D=D)
     """
     names = "E1", "E2", "G12", "The thickness"
     E1, E2, G12, thickness = map(positive, (E1, E2, G12, thickness), names)

@@ -32,6 +32,16 @@ def patch_load(
         pressure: A number; one for each corner, if they lie in a plane; or a function of points of
             shape (3, n), which is integrated exactly if it is linear.
         overhang: Whether to drop any part outside the plate. By default that is an error.
+
+    Returns:
+        A form with the arguments of v.
+
+    Raises:
+        ValueError: If part of it lies outside the plate without ``overhang``, or the polygon
+            crosses itself.
+
+    Example:
+        >>> L = specht.patch_load(v, [(0.3, 0.3), (0.7, 0.3), (0.7, 0.6), (0.3, 0.6)], 300.0)
     """
     msh, corners, given = _checked(v, polygon, pressure, "pressure")
     is_new = corners != np.roll(corners, 1)
@@ -72,6 +82,15 @@ def line_load(v: Any, points: npt.ArrayLike, force: Any, *, overhang: bool = Fal
         force: A number; one for each point, with linear change between them; or a function of
             points of shape (3, n), which is integrated exactly if it is linear.
         overhang: Whether to drop any part outside the plate. By default that is an error.
+
+    Returns:
+        A form with the arguments of v.
+
+    Raises:
+        ValueError: If part of it lies outside the plate without ``overhang``.
+
+    Example:
+        >>> L = specht.line_load(v, [(0.1, 0.2), (0.9, 0.2), (0.9, 0.7)], 4.0)
     """
     msh, line, given = _checked(v, points, force, "force")
     with errors_shared(msh.comm):

@@ -27,6 +27,12 @@ def cut(msh: Any, facets: Any) -> Any:
 
     Returns:
         The new mesh; for ``MeshData``, the same with the tags, which then mark both sides.
+
+    Raises:
+        ValueError: If no edge lies inside the plate, or a single edge would not open.
+
+    Example:
+        >>> slit = specht.cut(msh, mesh.locate_entities(msh, 1, lambda x: np.isclose(x[0], 0.5)))
     """
     data, msh = (None, msh) if isinstance(msh, mesh.Mesh) else (msh, getattr(msh, "mesh", None))
     if not isinstance(msh, mesh.Mesh) or msh.topology.dim != 2:

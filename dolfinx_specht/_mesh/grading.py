@@ -42,6 +42,9 @@ def grade(msh: Any, points: Any = None, *, levels: int = 14) -> Any:
 
     Raises:
         ValueError: If a point is no vertex, or the cells are no triangles.
+
+    Example:
+        >>> graded = specht.grade(msh, [(0.5, 0)], levels=6)
     """
     given = msh
     data, msh = triangles_of(given, "grade", "read_mesh, which splits quadrilaterals")

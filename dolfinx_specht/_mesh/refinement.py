@@ -34,6 +34,13 @@ def refine(msh: Any, cells: Any = None, *, corners: Any = None) -> Any:
 
     Returns:
         The refined mesh; for ``MeshData``, the same with the tags carried over.
+
+    Raises:
+        ValueError: If the cells are no triangles.
+
+    Example:
+        >>> specht.refine(msh).topology.index_map(2).size_global
+        2048
     """
     data, msh = triangles_of(msh, "refine", "dolfinx.mesh.refine or uniform_refine")
     with errors_shared(msh.comm):

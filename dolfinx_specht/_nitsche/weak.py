@@ -54,6 +54,16 @@ def weak_support(
             has linear terms too; split the whole residual with ``ufl.lhs`` and ``ufl.rhs``.
         corners: As for ``clamped``.
         initial_curvature: That of any ``curvature_load``. It too gives linear terms.
+
+    Returns:
+        A form to add to the bending form, or to the residual if it has data.
+
+    Raises:
+        ValueError: If the kind is unknown, the measure is none of edges, or the cells are
+            tetrahedra.
+
+    Example:
+        >>> a = specht.bending_form(u, v) + specht.weak_support(u, v, "simply_supported")
     """
     msh = mesh_of(v)
     check_domain(msh.ufl_domain())

@@ -58,6 +58,9 @@ def plot(
     Returns:
         The axes on rank 0, and None on the others.
 
+    Raises:
+        ValueError: If the field is no scalar, or lives on a solid.
+
     Example:
         >>> axes = specht.plot(specht.moments(w)[0, 0], "moment.png", supports=bcs, contours=6)
     """

@@ -35,6 +35,13 @@ def write_vtk(path: str | PathLike, time: float | None = None, /, **fields: Any)
             replaces the steps from its own first time on.
         **fields: Functions or UFL, or dictionaries or named tuples of them, by name. Each component
             becomes a scalar, such as ``M_xy``, or ``principal_1`` for a principal moment.
+
+    Raises:
+        ValueError: If the name does not end in ``.pvd``, VTK cannot hold a field's name, or the
+            times do not rise.
+
+    Example:
+        >>> specht.write_vtk("plate.pvd", w=w, M=specht.moments(w))
     """
     entries = [entry for item in fields.items() for entry in _scalars(*item)]
     if not entries or not (time is None or isinstance(time, Real)):

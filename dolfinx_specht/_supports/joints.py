@@ -35,6 +35,16 @@ def periodic(
         facets: Local indices of edges on the boundary, or of faces of tetrahedra.
         transform: A translation or rotation, as a function of points of shape (3, n). It takes
             these facets to their partners, which must match them node for node.
+
+    Returns:
+        An entry for ``bcs``. On a plate, its reaction's ``wall`` gives the forces across it.
+
+    Raises:
+        ValueError: If the transform is no rigid motion, or a facet has no partner.
+
+    Example:
+        >>> left = mesh.locate_entities_boundary(msh, 1, lambda x: np.isclose(x[0], 0))
+        >>> joint = specht.periodic(V, left, lambda x: x + np.array([[1], [0], [0]]))
     """
     if isinstance(V, fem.FunctionSpace) and V.mesh.basix_cell() == TETRAHEDRON:
         return _periodic_solid(V, facets, transform)
@@ -77,6 +87,9 @@ def hinge(V: fem.FunctionSpace, facets: Any = None, *, stiffness: float = 0.0) -
 
     Returns:
         An entry for ``bcs``. Its reaction's ``wall`` gives the forces across the hinge.
+
+    Raises:
+        ValueError: If the edges are not the sides of a cut.
 
     Example:
         >>> slit = specht.cut(msh, mesh.locate_entities(msh, 1, lambda x: np.isclose(x[0], 0.5)))

@@ -165,7 +165,10 @@ class Snapshot:
 
 
 class Support(fem.DirichletBC):
-    """A DirichletBC that knows the exact condition, of which its DOFs may hold only a part."""
+    """The DirichletBC that a support or a joint returns.
+
+    It also knows the exact condition, of which its DOFs may hold only a part.
+    """
 
     def __init__(self, bc: fem.DirichletBC, g: fem.Function, record: Hold | Joint):
         super().__init__(*condition_arguments(bc, record.space, g))

@@ -50,6 +50,17 @@ def clamped(
             the result's ``update()``.
         corners: All points at which these edges have corners; elsewhere they count as straight or
             curved. By default a corner is a sharp turn, or a gentle one between straight runs.
+
+    Returns:
+        An entry for ``bcs``. It is a ``DirichletBC`` that also has ``update()``.
+
+    Raises:
+        ValueError: If no rank selects a facet, the element lacks the DOFs to hold, or the value is
+            not finite.
+
+    Example:
+        >>> left = mesh.locate_entities_boundary(msh, 1, lambda x: np.isclose(x[0], 0))
+        >>> bcs = [specht.clamped(V, left)]
     """
     return _facet_support(V, facets, value, corners, HELD["clamped"])
 
@@ -76,6 +87,17 @@ def simply_supported(
         corners: As for ``clamped``.
         compression_only: Whether the plate may lift off, against the direction of positive loads.
             Only this package's problem classes can solve that.
+
+    Returns:
+        An entry for ``bcs``. It is a ``DirichletBC`` that also has ``update()``.
+
+    Raises:
+        ValueError: If no rank selects a facet, the element lacks the DOFs to hold, or the value is
+            not finite.
+
+    Example:
+        >>> settlement = 1e-3 * ufl.SpatialCoordinate(msh)[0]
+        >>> bcs = [specht.simply_supported(V, value=settlement)]
     """
     held = HELD["simply_supported"]
     return _facet_support(V, facets, value, corners, held, lifts_off=compression_only)
@@ -95,6 +117,17 @@ def guided(
             the whole boundary.
         value: A deflection whose normal slope is imposed, as for ``clamped``.
         corners: As for ``clamped``.
+
+    Returns:
+        An entry for ``bcs``. It is a ``DirichletBC`` that also has ``update()``.
+
+    Raises:
+        ValueError: If no rank selects a facet, the element lacks the DOFs to hold, or the value is
+            not finite.
+
+    Example:
+        >>> left = mesh.locate_entities_boundary(msh, 1, lambda x: np.isclose(x[0], 0))
+        >>> symmetry = specht.guided(V, left)
     """
     return _facet_support(V, facets, value, corners, HELD["guided"])
 
@@ -114,6 +147,15 @@ def pinned(
         values: The deflections: numbers, one for each point or one for all. By default zero. The
             result's ``update()`` reads an array of them again.
         compression_only: As for ``simply_supported``.
+
+    Returns:
+        An entry for ``bcs``. It is a ``DirichletBC`` that also has ``update()``.
+
+    Raises:
+        ValueError: If a point is no vertex, or the element has no values at the vertices.
+
+    Example:
+        >>> columns = specht.pinned(V, [(0, 0), (1, 0), (1, 1), (0, 1)])
     """
     collapsed = _collapsed(V)
     hits = locate(V.mesh, points)

@@ -87,7 +87,7 @@ def derivative(f, axes):
 
 
 def documented_dofs(f, vertices, case):
-    """The DOFs as docs/elements.md describes them."""
+    """The DOFs as docs/reference/elements.md describes them."""
     at_vertices = [specht.evaluate(derivative(f, axes), vertices) for axes in case.vertex_dofs]
     result = list(np.transpose(at_vertices).ravel())
     for _, points, normal in sides(vertices) if case.edge_dofs else ():

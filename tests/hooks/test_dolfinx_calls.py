@@ -1,4 +1,4 @@
-"""The rows of docs/compatibility.md that no other file covers."""
+"""The rows of docs/reference/compatibility.md that no other file covers."""
 
 import re
 from pathlib import Path
@@ -30,7 +30,7 @@ from dolfinx.fem import petsc
 from ufl import dx, grad, inner
 
 TESTS = Path(__file__).parents[1]
-TABLE = (TESTS.parent / "docs/compatibility.md").read_text()
+TABLE = (TESTS.parent / "docs/reference/compatibility.md").read_text()
 # These take no space, Function or form.
 UNRELATED = """Constant CoordinateElement DofMap ElementMetaData IntegralType coordinate_element
     compute_integration_domains form_cpp_class interpolate_geometry transpose_dofmap cffi_utils

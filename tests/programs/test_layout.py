@@ -1,4 +1,4 @@
-"""The package's layers, as docs/mapping.md lists them."""
+"""The package's layers, as CONTRIBUTING.md lists them."""
 
 import ast
 import re
@@ -6,7 +6,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 PACKAGE = ROOT / "dolfinx_specht"
-LAYERS = re.findall(r"^\| `(_\w+)", (ROOT / "docs/mapping.md").read_text(), re.M)
+LAYERS = re.findall(r"^\| `(_\w+)", (ROOT / "CONTRIBUTING.md").read_text(), re.M)
 
 
 def test_no_import_runs_upwards():

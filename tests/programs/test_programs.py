@@ -14,6 +14,8 @@ pytestmark = pytest.mark.serial
 on_one_and_two_ranks = pytest.mark.parametrize("ranks", [1, 2])
 
 ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "docs/tutorial.md", *sorted((ROOT / "docs/how-to").glob("*.md"))]
+PROGRAM_PAGES = [page for page in PAGES if "```python" in page.read_text()]
 CASES = ["disc", "hole", "L", "modes"]
 OUTPUTS = {
     "steel_plate": ["plate.png", "plate.pvd"],
@@ -86,28 +88,22 @@ def test_readme_example(ranks, tmp_path):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(
-    "page",
-    [
-        "tutorial",
-        "usage",
-        "slabs",
-        "members",
-        "decks",
-        "supports",
-        "solvers",
-        "nonlinear",
-        "own_loops",
-        "custom_elements",
-    ],
-)
+@pytest.mark.parametrize("page", PROGRAM_PAGES, ids=lambda page: page.stem)
 def test_manual(page, tmp_path):
-    run_page(f"docs/{page}.md", tmp_path, ranks=2)
+    run_page(page, tmp_path, ranks=2)
 
 
 def test_api_page_lists_the_public_names():
-    listed = re.findall(r"^\| `(\w+)\(", (ROOT / "docs/api.md").read_text(), re.M)
+    page = (ROOT / "docs/reference/api.md").read_text()
+    listed = re.findall(r"^\.\. auto\w+:: dolfinx_specht\.(\w+)$", page, re.M)
     assert sorted(listed) == sorted(specht.__all__)
+
+
+def test_links_from_the_top_folder_lead_somewhere():
+    """Sphinx checks those inside the manual."""
+    for page in ROOT.glob("*.md"):
+        for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text()):
+            assert (ROOT / target).exists(), (page.name, target)
 
 
 @pytest.mark.long
@@ -153,17 +149,23 @@ def test_benchmark_finds_the_coarsest_mesh_for_an_error(monkeypatch):
 
 @pytest.mark.long
 def test_verification_page_is_current(tmp_path):
-    """The script asserts its own tolerances."""
+    """The script asserts its own tolerances, and the page must show what it computes."""
 
-    def references(table):
-        return [row.split("|")[2::2] for row in table.splitlines() if row.startswith("| ")]
+    def columns(text):
+        rows = [row.split("|")[1:6] for row in text.splitlines() if row.count("|") == 6][2:]
+        labels = [(plate, quantity, reference) for plate, quantity, _, reference, _ in rows]
+        return labels, [float(row[2]) for row in rows], [float(row[4]) for row in rows]
 
-    table = run(ROOT / "benchmarks/verification.py", tmp_path)
-    assert references(table) == references((ROOT / "docs/verification.md").read_text())
+    labels, values, errors = columns(run(ROOT / "benchmarks/verification.py", tmp_path))
+    page = (ROOT / "docs/reference/verification.md").read_text().split("## Corners")[0]
+    shown_labels, shown_values, shown_errors = columns(page)
+    assert shown_labels == labels
+    assert shown_values == pytest.approx(values, rel=1.1e-6, abs=0)  # one in the last digit
+    assert shown_errors == pytest.approx(errors, rel=0.5, abs=2e-8)
 
 
 def test_elements_page_draws_every_family():
-    page = (ROOT / "docs/elements.md").read_text()
+    page = (ROOT / "docs/reference/elements.md").read_text()
     for name in specht.families():
         image = f"images/elements/{name.lower().replace(' ', '-')}.svg"
         assert image in page

@@ -16,7 +16,7 @@ _FACE_SLOPE = (Direction.FACE_NORMAL,)
 
 
 def morley() -> Definition:
-    """The quadratics, with mean values on edges and mean slopes across faces (Wang, Xu 2006)."""
+    """The quadratics, with mean values on edges and mean slopes across faces."""
     points, weights = mean_rule(TRIANGLE)
     dofs = edge_moments(0, (), TETRAHEDRON) + on_faces(barycentric(points), weights, _FACE_SLOPE)
     space = PolynomialSpace(degree=2, cell=TETRAHEDRON)

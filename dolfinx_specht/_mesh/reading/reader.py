@@ -42,11 +42,20 @@ def read_mesh(
             supply one.
 
     Returns:
-        A ``MeshData`` that also has ``frame``, ``thickness``, ``find``, ``points`` and ``tags``.
+        A ``PlateMesh``, which is a ``MeshData`` that also knows its groups by name.
 
     Raises:
-        ValueError: If the file holds no flat plate, or anything that would change the plate and
-            is not understood.
+        ValueError: If the file holds no flat plate, or anything that would change the plate and is
+            not understood.
+        FileNotFoundError: If there is no such file.
+
+    Example:
+        >>> from dolfinx.io import XDMFFile
+        >>> with XDMFFile(msh.comm, "plate.xdmf", "w") as file:
+        ...     file.write_mesh(msh)
+        ...     file.write_meshtags(mesh.meshtags(msh, 2, np.arange(4), 7), msh.geometry)
+        >>> len(specht.read_mesh("plate.xdmf").find(7))
+        4
     """
     summary: Any = None
     parts = None
