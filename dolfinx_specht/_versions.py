@@ -74,7 +74,7 @@ def c_generator(kind: str) -> Callable[..., Any]:
 
 
 def c_formatter(scalar_type: Any) -> Callable[[Any], str]:
-    """What turns FFCx's syntax tree into C."""
+    """The function that turns FFCx's syntax tree into C."""
     if IS_0_10:
         module = importlib.import_module("ffcx.codegeneration.C.c_implementation")
         return module.CFormatter(scalar_type).c_format
@@ -149,7 +149,7 @@ def interpolate_values(function: Any, values: Any, cells: Any) -> None:
 
 
 def condition_arguments(bc: Any, V: Any, g: Any) -> tuple[Any, ...]:
-    """What ``DirichletBC.__init__`` needs to wrap the C++ object of another condition."""
+    """The arguments with which ``DirichletBC`` wraps another condition's C++ object."""
     takes_space = "V" in inspect.signature(dolfinx.fem.DirichletBC.__init__).parameters
     return (bc._cpp_object, V, g) if takes_space else (bc._cpp_object,)
 

@@ -76,8 +76,10 @@ class BeamForces:
         return BeamSection(*np.reshape(sections, (-1, 3)).T)
 
     def _at(self, z: complex, direction: Any) -> np.ndarray:
+        """The moment, the shear and the torque at one point, given as x + iy."""
         starts, ends = (self.edges @ [1, 1j]).T
-        gaps, lengths = distances(z, starts, ends), np.abs(ends - starts)
+        gaps = distances(z, starts, ends)
+        lengths = np.abs(ends - starts)
         edges = np.flatnonzero(gaps <= gaps.min() + np.minimum(self._tolerance, 1e-3 * lengths))
         if not gaps.min() < LARGEST_BULGE * lengths[edges].max():
             raise ValueError(f"The point {point_text(z)} does not lie on a beam. See its edges.")
@@ -179,7 +181,9 @@ def _series_on_edges(
         sides: A half-edge for each edge of the beams; and its twin on a cut, or -1.
         degree: That of the deflection along an edge.
     """
-    msh, facets, count = mesh_of(w), outline.facets, len(sides[0])
+    msh = mesh_of(w)
+    facets = outline.facets
+    count = len(sides[0])
     edge_of = np.full(len(outline.z) + 1, -1)
     for half_edges in sides:
         edge_of[half_edges] = np.arange(count)
@@ -239,7 +243,8 @@ def _slopes(
         lengths: Their lengths.
         is_odd: Whether the force changes its sign with the beam's direction.
     """
-    edge_of, signs = np.full(len(outline.z) + 1, -1), np.ones(len(outline.z) + 1)
+    edge_of = np.full(len(outline.z) + 1, -1)
+    signs = np.ones(len(outline.z) + 1)
     edge_of[half_edges] = edge_of[half_edges ^ 1] = np.arange(len(half_edges))
     signs[half_edges ^ 1] = -1
 

@@ -55,7 +55,8 @@ class Constraints:
                 "PlateProblem or NonlinearPlateProblem."
             )
         review(a, conditions)
-        self._set, self._placement = ConstraintSet(conditions, a), placement(self._V.mesh)
+        self._set = ConstraintSet(conditions, a)
+        self._placement = placement(self._V.mesh)
         self._springs = distributed(self._set, self._set.springs)
         self.P = prolongation(self._set)
         self.g = fem.Function(self._V, dtype=PETSc.ScalarType)
@@ -127,5 +128,5 @@ class Constraints:
 
     def _require_unmoved(self) -> None:
         msh = self._V.mesh
-        if any_rank(msh.comm, np.array(placement(msh) != self._placement)):
+        if any_rank(msh.comm, placement(msh) != self._placement):
             raise ValueError("The mesh has moved since the constraints were made. Make them again.")

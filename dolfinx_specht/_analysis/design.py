@@ -65,13 +65,16 @@ def wood_armer(M: Any, *, angles: tuple[float, float] = (0.0, np.pi / 2)) -> Des
         raise ValueError("This is for plates, and takes a 2 x 2 tensor, as from moments(w).")
     if np.shape(angles) != (2,) or not abs(np.sin(angles[1] - angles[0])) > 0.1:
         raise ValueError("angles must give two different directions, in radians.")
-    dual = ufl.as_matrix(np.linalg.inv([np.cos(angles), np.sin(angles)]).round(15).tolist())
+    bars = np.array([np.cos(angles), np.sin(angles)])
+    dual = ufl.as_matrix(np.linalg.inv(bars).round(15).tolist())
     m = M if tuple(angles) == (0, np.pi / 2) else dual * M * dual.T
     twist = abs(m[0, 1] + m[1, 0]) / 2
     return DesignMoments(_needed(m[0, 0], m[1, 1], twist), -_needed(-m[0, 0], -m[1, 1], twist))
 
 
 def _needed(first: Any, second: Any, twist: Any) -> Any:
+    """The sagging moments that two directions of bars must resist, by Wood and Armer's rule."""
+
     def along(own: Any, other: Any) -> Any:
         # Where the other direction needs no bars, its reserve takes a part of the twist.
         part = ufl.conditional(other < -twist, twist**2 / ufl.max_value(-other, 1e-30), twist)
@@ -106,7 +109,8 @@ def envelope(cases: Iterable[Any] | Mapping[Any, Any], *, degree: int | None = N
         return _at_nodes(iter(cases), degree)
     cases = list(cases)
     shapes = {getattr(case, "ufl_shape", None) for case in cases}
-    if len(shapes) != 1 or (shape := shapes.pop()) is None:
+    shape = shapes.pop() if len(shapes) == 1 else None
+    if shape is None:
         raise ValueError(_ONE_SHAPE)
     if len(cases) > 1 and _are_alike(cases):
         raise ValueError(
@@ -114,7 +118,8 @@ def envelope(cases: Iterable[Any] | Mapping[Any, Any], *, degree: int | None = N
         )
 
     def extreme(choose: Callable[[Any, Any], Any], values: list[Any]) -> Any:
-        if (half := len(values) // 2) == 0:  # as a tree, since UFL recurses
+        half = len(values) // 2
+        if half == 0:  # as a tree, since UFL recurses
             return values[0]
         return choose(extreme(choose, values[:half]), extreme(choose, values[half:]))
 
@@ -133,14 +138,17 @@ def _at_nodes(cases: Iterator[Any], degree: int) -> Envelope:
     case = next(cases, None)
     if not isinstance(case, ufl.core.expr.Expr):
         raise ValueError(_ONE_SHAPE)
-    msh, shape = mesh_of(case), case.ufl_shape
+    msh = mesh_of(case)
+    shape = case.ufl_shape
     warn_of_third_derivatives(case)
     space = fem.functionspace(msh, ("DG", int(degree), shape or None))
-    cells, X = all_cells(msh), space.element.interpolation_points
+    cells = all_cells(msh)
+    X = space.element.interpolation_points
     with errors_shared(msh.comm):
         batches = list(Samples(msh, cells, X).batches())
     least = np.full((len(cells), len(X), *shape), np.inf)
-    greatest, evaluators = -least, Evaluators()
+    greatest = -least
+    evaluators = Evaluators()
 
     while case is not None:
         if getattr(case, "ufl_shape", None) != shape:
@@ -166,6 +174,7 @@ def _at_nodes(cases: Iterator[Any], degree: int) -> Envelope:
 
 
 def _are_alike(cases: list[Any]) -> bool:
+    """Whether all cases are the same expression of the same Functions."""
     functions = set(ufl.algorithms.extract_coefficients(cases[0]))
     if any(set(ufl.algorithms.extract_coefficients(case)) != functions for case in cases):
         return False

@@ -61,7 +61,8 @@ def error_indicators(
     """
     if not isinstance(w, fem.Function) or w.ufl_shape != ():
         raise TypeError("error_indicators takes the deflection, a scalar Function, first.")
-    V, msh = w.function_space, mesh_of(w)
+    V = w.function_space
+    msh = mesh_of(w)
     require_plate(msh, "error_indicators")
     definition = plate_definition(V)
     if definition.cell != TRIANGLE or definition.space.regularity != Regularity.POLYNOMIAL:
@@ -86,17 +87,18 @@ def error_indicators(
 
     scale = stiffness_scale(D)
     squares = _cell_terms(w, load, M, scale) + _edge_terms(w, gap, M, scale, held)
-    indicators = fem.Function(
-        fem.functionspace(msh, ("DG", 0)), name="error", dtype=w.x.array.real.dtype
-    )
-    indicators.x.array[indicators.function_space.dofmap.list[: len(squares), 0]] = np.sqrt(squares)
+    space = fem.functionspace(msh, ("DG", 0))
+    indicators = fem.Function(space, name="error", dtype=w.x.array.real.dtype)
+    owned_dofs = space.dofmap.list[: len(squares), 0]
+    indicators.x.array[owned_dofs] = np.sqrt(squares)
     indicators.x.scatter_forward()
     return indicators
 
 
 def _cell_terms(w: fem.Function, load: Any, M: Any, scale: Any) -> np.ndarray:
     """h^4 (|q + div div M|^2 + |q - its projection|^2) / D on each owned cell. Collective."""
-    msh, definition = mesh_of(w), plate_definition(w.function_space)
+    msh = mesh_of(w)
+    definition = plate_definition(w.function_space)
     evaluator = Evaluator(ufl.as_vector([load + ufl.div(ufl.div(M)), load, scale]))
     X, weights = basix.make_quadrature(TRIANGLE, 2 * definition.complete_degree)
     # Li, Ming and Shi's oscillation is about the mean. It would hide a higher element's rate.
@@ -117,10 +119,12 @@ def _edge_terms(w: fem.Function, gap: Any, M: Any, scale: Any, held: HeldEdges) 
 
     Both sides add their values to a vector over the edges, so the mesh needs no ghost cells.
     """
-    msh, degree = mesh_of(w), plate_definition(w.function_space).space.degree
+    msh = mesh_of(w)
+    degree = plate_definition(w.function_space).space.degree
     evaluators = [Evaluator(e) for e in (gap, ufl.grad(gap), M, ufl.grad(M), ufl.as_ufl(scale))]
     nodes, weights = np.polynomial.legendre.leggauss(degree)
-    edges, corners = entities_of_owned_cells(msh, 1), basix.geometry(TRIANGLE)
+    edges = entities_of_owned_cells(msh, 1)
+    corners = basix.geometry(TRIANGLE)
     sums = la.vector(msh.topology.index_map(1), 5 * degree, dtype=w.dtype)
     lengths = np.empty(edges.shape)
     for batch in batches(len(edges)):
@@ -132,8 +136,10 @@ def _edge_terms(w: fem.Function, gap: Any, M: Any, scale: Any, held: HeldEdges) 
             value, slope, moment, change, D = (evaluate(cells, Y) for evaluate in evaluators)
             orientation = cells.frame.orientations[edge][:, np.newaxis, np.newaxis]
             t, turning, _ = cells.along(X, end - start)
-            t, quarter = orientation * t, np.array([[0, -1], [1, 0]])
-            n, outwards = t @ quarter, cells.vertices.mean(axis=1) - cells.vertices[:, edge]
+            t = orientation * t
+            quarter = np.array([[0, -1], [1, 0]])
+            n = t @ quarter
+            outwards = cells.vertices.mean(axis=1) - cells.vertices[:, edge]
             side = np.sign(np.sum(np.transpose(cells.frame.normals[edge]) * outwards, axis=1))
             side = side[:, np.newaxis]
             shear = np.einsum("cpijj,cpi->cp", change, n)
@@ -152,9 +158,12 @@ def _edge_terms(w: fem.Function, gap: Any, M: Any, scale: Any, held: HeldEdges) 
             np.add.at(sums.array.reshape(-1, 5, degree), edges[batch, edge], terms)
 
     totals = np.abs(sum_shared_entries(sums).reshape(-1, 5, degree))
-    jumps, D = (totals[:, :4] ** 2 @ weights / 2)[edges], (totals[:, 4] @ weights / 2)[edges]
+    jumps = (totals[:, :4] ** 2 @ weights / 2)[edges]
+    D = (totals[:, 4] @ weights / 2)[edges]
     sides = held.sides[edges]
-    h, D, is_inside = _size(w, lengths), D / sides, sides == 2
+    h = _size(w, lengths)
+    D = D / sides
+    is_inside = sides == 2
     terms = (
         (is_inside | held.exact_value[edges]) * D / h**3 * jumps[..., 0]
         + (is_inside | held.exact_slope[edges]) * D / h * jumps[..., 1]

@@ -29,15 +29,18 @@ from .reactions import Reaction, remembered_reactions
 from .walls import Wall
 
 # The inner points of Lobatto's five-point rule on [0, 1], which are the nodes of quartic elements.
-_NODES, _WEIGHTS = 0.5 + np.array([-1, 0, 1]) * (3 / 28) ** 0.5, np.array([49, 64, 49]) / 180
+_NODES = 0.5 + np.array([-1, 0, 1]) * (3 / 28) ** 0.5
+_WEIGHTS = np.array([49, 64, 49]) / 180
 _HIGHEST_DEGREE = 14  # of a rule; it suits a foundation under any element
 _LOADS = "specht_external_terms"  # in a UFL form's cache
 
 
 def external_forces(F: ufl.Form, conditions: Conditions, region: Region) -> np.ndarray:
     """The force within a region, and its first moments about the origin. Collective."""
-    V, (v,) = conditions.V, F.arguments()
-    msh, total = V.mesh, np.zeros(3)
+    V = conditions.V
+    (v,) = F.arguments()
+    msh = V.mesh
+    total = np.zeros(3)
     for bc, reaction in zip(conditions.bcs, remembered_reactions(F, conditions), strict=True):
         if not isinstance(record_of(bc), Joint):  # the two sides of a hinge cancel
             total = total + _of_support(bc, reaction, region)
@@ -57,14 +60,15 @@ def external_forces(F: ufl.Form, conditions: Conditions, region: Region) -> np.n
 
 
 def evaluators_of(F: ufl.Form) -> Evaluators:
-    """Those that serve all sections of one residual."""
+    """The cache of evaluators that all sections of one residual share."""
     return F._cache.setdefault("specht_evaluators", Evaluators())
 
 
 def _external_terms(F: ufl.Form, v: ufl.Argument) -> tuple[fem.Constant, list[ufl.Integral]]:
     """The weights of a rigid motion, and the integrals that remain with it in place of v."""
     V = v.ufl_function_space()
-    msh, direction = V.mesh, component_values(V, next(plate_components(V)))
+    msh = V.mesh
+    direction = component_values(V, next(plate_components(V)))
     choice = fem.Constant(msh, np.zeros(3, dtype=scalar_type(msh)))
     motion = ufl.dot(choice, ufl.as_vector([1, *ufl.SpatialCoordinate(msh)]))
     motion = ufl.as_tensor(direction.tolist()) * motion if v.ufl_shape else motion
@@ -88,6 +92,7 @@ def _motions(choice: fem.Constant) -> Iterator[int]:
 
 
 def _work(z: np.ndarray, forces: np.ndarray) -> np.ndarray:
+    """The sum of some point forces, and their first moments. The points are x + iy."""
     return forces @ np.c_[np.ones(len(z)), z.real, z.imag]
 
 
@@ -98,13 +103,13 @@ def _of_cells(
     region: Region,
     evaluators: Evaluators,
 ) -> np.ndarray:
-    density, ids = integral.integrand(), integral.subdomain_id()
+    """This rank's part of the work of a pressure or a foundation within a region."""
+    density = integral.integrand()
+    ids = integral.subdomain_id()
     if any(f.ufl_element().is_quadrature for f in ufl.algorithms.extract_coefficients(density)):
         raise ValueError("Section forces need loads that have values everywhere. Use a DG space.")
-    evaluator, degree = (
-        evaluators(density),
-        min(estimate_total_polynomial_degree(density), _HIGHEST_DEGREE),
-    )
+    evaluator = evaluators(density)
+    degree = min(estimate_total_polynomial_degree(density), _HIGHEST_DEGREE)
     total = np.zeros(3, dtype=evaluator.dtype)
     is_smooth = not plate_elements(density)
     with errors_shared(msh.comm):
@@ -112,9 +117,8 @@ def _of_cells(
             msh, region.corners, degree, is_smooth=is_smooth
         ):
             if not isinstance(ids, str):
-                weights = (
-                    weights * np.isin(cells, tagged(ids, integral.subdomain_data()))[:, np.newaxis]
-                )
+                is_tagged = np.isin(cells, tagged(ids, integral.subdomain_data()))
+                weights = weights * is_tagged[:, np.newaxis]
             X = clipping.pulled_back(msh, cells, z)
             for k in _motions(choice):
                 total[k] += np.sum(weights * values_in_cells(evaluator, msh, cells, X))
@@ -128,19 +132,23 @@ def _of_placed_load(
     region: Region,
     evaluators: Evaluators,
 ) -> np.ndarray:
-    """A point, line or patch load, from the forces that it was made of."""
+    """This rank's part of the work of a point, line or patch load within a region."""
     functions = ufl.algorithms.extract_coefficients(integral)
-    if (function := next((f for f in functions if hasattr(f, "_forces")), None)) is None:
+    function = next((f for f in functions if hasattr(f, "_forces")), None)
+    if function is None:
         raise ValueError("An enriched load has no place, so it cannot be cut. Use the plain load.")
     unit = fem.Constant(msh, np.zeros(function.ufl_shape, dtype=scalar_type(msh)))
     density = ufl.replace(
         integral.integrand(), {function: abs(ufl.JacobianDeterminant(msh)) * unit}
     )
-    evaluator, parts, total = evaluators(density), function._forces(region), np.zeros(3, unit.dtype)
+    evaluator = evaluators(density)
+    parts = function._forces(region)
+    total = np.zeros(3, unit.dtype)
     with errors_shared(msh.comm):
         for cells, X, forces in parts:
             for index in np.ndindex(function.ufl_shape):
-                unit.value[...], unit.value[index] = 0, 1
+                unit.value[...] = 0
+                unit.value[index] = 1
                 values = [values_in_cells(evaluator, msh, cells, X) for _ in _motions(choice)]
                 total = total + np.tensordot(values, forces[:, :, *index], 2)
     return total
@@ -149,27 +157,40 @@ def _of_placed_load(
 def _of_edges_or_vertices(
     msh: mesh.Mesh, integral: ufl.Integral, choice: fem.Constant, region: Region
 ) -> np.ndarray:
-    """Its work on a quartic's nodes gives a load's values along each edge."""
-    Q, kind = fem.functionspace(msh, ("Lagrange", 4)), integral.integral_type()
+    """This rank's part of the work of a load on edges or vertices within a region.
+
+    The load is assembled on quartic Lagrange elements, whose nodes give its values along each edge.
+    """
+    Q = fem.functionspace(msh, ("Lagrange", 4))
+    kind = integral.integral_type()
     q = ufl.avg(ufl.TestFunction(Q)) if kind == "interior_facet" else ufl.TestFunction(Q)
     weighted = integral.reconstruct(ufl.inner(integral.integrand(), q), metadata={})
     form = compiled(ufl.Form([weighted]), choice.dtype)
     work = np.transpose([sum_shared_entries(fem.assemble_vector(form)) for _ in _motions(choice)])
-    z, count = Q.tabulate_dof_coordinates()[:, :2] @ [1, 1j], Q.dofmap.index_map.size_local
+    z = Q.tabulate_dof_coordinates()[:, :2] @ [1, 1j]
+    count = Q.dofmap.index_map.size_local
     if kind == "vertex":
         return region.shares(z[:count]) @ work[:count]
 
-    layout, edges = Q.dofmap.dof_layout, range(len(basix.topology(msh.basix_cell())[1]))
+    layout = Q.dofmap.dof_layout
+    edges = range(len(basix.topology(msh.basix_cell())[1]))
     dofs = Q.dofmap.list[:, [layout.entity_closure_dofs(1, edge) for edge in edges]].reshape(-1, 5)
-    dofs = dofs[(dofs[:, 3] < count) & work[dofs[:, 2:]].any(axis=(1, 2))]
-    dofs = dofs[np.unique(dofs[:, 3], return_index=True)[1]]
+    # Each row has an edge's two ends, and then its three inner nodes.
+    is_owned = dofs[:, 3] < count
+    is_loaded = work[dofs[:, 2:]].any(axis=(1, 2))
+    dofs = dofs[is_owned & is_loaded]
+    _, first_copies = np.unique(dofs[:, 3], return_index=True)
+    dofs = dofs[first_copies]
     edge, s, weights = region.rule(z[dofs[:, 0]], z[dofs[:, 1]])
     basis = np.vander(s, 3) @ np.linalg.inv(np.vander(_NODES, 3)) / _WEIGHTS
     return np.einsum("p,pn,pnk->k", weights, basis, work[dofs[edge, 2:]])
 
 
 def _of_support(bc: fem.DirichletBC, reaction: Reaction, region: Region) -> np.ndarray:
-    z, wall, whole = reaction.points @ [1, 1j], reaction.wall, reaction._work
+    """The work of a support's reaction within a region."""
+    z = reaction.points @ [1, 1j]
+    wall = reaction.wall
+    whole = reaction._work
     if wall is None:
         shares = region.shares(z)
         if record_of(bc) is not None:
@@ -190,7 +211,8 @@ def _of_support(bc: fem.DirichletBC, reaction: Reaction, region: Region) -> np.n
 
 def work_of_wall(wall: Wall, region: Region) -> tuple[np.ndarray, float]:
     """The force and the first moments of a wall's part within a region, and that part's length."""
-    (a, b), (vertices, rest) = (wall.edges @ [1, 1j]).T, wall._rest
+    a, b = (wall.edges @ [1, 1j]).T
+    vertices, rest = wall._rest
     edge, s, weights = region.rule(a, b)
     force, moment = (
         (values[edge] * np.c_[1 - s, s]).sum(axis=1) for values in (wall._force, wall.moment)

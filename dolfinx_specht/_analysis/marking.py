@@ -35,7 +35,8 @@ def mark(indicators: fem.Function, theta: float = 0.5) -> np.ndarray:
     ):
         raise TypeError("mark takes a scalar DG0 Function, such as that of error_indicators.")
     Q = indicators.function_space
-    comm, dofs = Q.mesh.comm, Q.dofmap.list[: num_owned_cells(Q.mesh), 0]
+    comm = Q.mesh.comm
+    dofs = Q.dofmap.list[: num_owned_cells(Q.mesh), 0]
     squares = np.abs(indicators.x.array[dofs]).astype(np.float64) ** 2
     with errors_shared(comm):
         if not 0 < theta <= 1:
@@ -43,10 +44,14 @@ def mark(indicators: fem.Function, theta: float = 0.5) -> np.ndarray:
         if not np.isfinite(squares).all():
             raise ValueError("The indicators are not finite. Check the load and the solution.")
     # Positive floats sort as their bits do, so bisection on those finds the threshold exactly.
-    bits, allowed = squares.view(np.int64), (1 - theta) * comm.allreduce(squares.sum())
-    low, high = 1, comm.allreduce(int(bits.max(initial=0)), op=MPI.MAX)
+    bits = squares.view(np.int64)
+    allowed = (1 - theta) * comm.allreduce(squares.sum())
+    low = 1
+    high = comm.allreduce(int(bits.max(initial=0)), op=MPI.MAX)
     while low < high:
         middle = (low + high + 1) // 2
         is_enough = comm.allreduce(squares[bits < middle].sum()) <= allowed
         low, high = (middle, high) if is_enough else (low, middle - 1)
-    return np.flatnonzero(squares >= (1 - 1e-9) * np.int64(low).view(np.float64)).astype(np.int32)
+    threshold = np.int64(low).view(np.float64)
+    is_marked = squares >= (1 - 1e-9) * threshold  # round-off must not split a tie
+    return np.flatnonzero(is_marked).astype(np.int32)

@@ -52,6 +52,7 @@ def vibration_modes(
 
 
 def _vibrations(pencil: Any, is_factorised: bool) -> tuple[np.ndarray, list[fem.Function]]:
+    """The frequencies and modes of a pencil of the stiffness and the mass."""
     from .._solvers.eigen import not_positive_definite
     from .._solvers.mechanisms import count_rigid_motions
 
@@ -76,9 +77,9 @@ def _vibrations(pencil: Any, is_factorised: bool) -> tuple[np.ndarray, list[fem.
         raise not_positive_definite()
     squares[:rigid] = 0
     pencil.release()
-    return np.sqrt(squares.clip(min=0)), pencil.functions(
-        _signed(system, modes / values[:, None] ** 0.5)
-    )
+    frequencies = np.sqrt(squares.clip(min=0))
+    of_unit_mass = modes / np.sqrt(values[:, np.newaxis])
+    return frequencies, pencil.functions(_signed(system, of_unit_mass))
 
 
 def buckling_modes(
@@ -119,6 +120,7 @@ def buckling_modes(
 
 
 def _buckling(pencil: Any, is_factorised: bool) -> tuple[np.ndarray, list[fem.Function]]:
+    """The load factors and modes of a pencil of the stiffness and the in-plane forces."""
     from .._solvers.mechanisms import count_rigid_motions
     from .._solvers.system import RIGID
 
@@ -133,7 +135,9 @@ def _buckling(pencil: Any, is_factorised: bool) -> tuple[np.ndarray, list[fem.Fu
 
 
 def _shift_for_buckling(pencil: Any) -> float:
-    if (available := pencil.count_positive()) == 0:
+    """A load factor to search from, or ValueError if the load has too few modes."""
+    available = pencil.count_positive()
+    if available == 0:
         raise ValueError(
             "This load cannot cause buckling: g is nowhere compressive. Compression counts as "
             "positive, so check its sign."
@@ -147,7 +151,7 @@ def _shift_for_buckling(pencil: Any) -> float:
 
 
 def _solved(analysis: Callable[..., Any], solver: str, *arguments: Any) -> Any:
-    """An analysis of the pencil with some arguments, by multigrid or else by factorisation."""
+    """Run an analysis by multigrid if that suits, and otherwise on a factorised pencil."""
     from .._solvers.eigen import Pencil
     from .._solvers.eigen_multigrid import MultigridPencil, Unfinished, is_iterated
     from .._solvers.system import form_space
@@ -175,10 +179,14 @@ def _require_mass(pencil: Any, values: np.ndarray, modes: np.ndarray) -> None:
 
 
 def _is_value(system: Any) -> np.ndarray:
-    return all_rigid_motions(system.V)[:, :: system.V.mesh.topology.dim + 1].sum(axis=1)
+    """For each owned DOF, 1 if it is a deflection and 0 if it is a derivative."""
+    motions_each = system.V.mesh.topology.dim + 1
+    translations = all_rigid_motions(system.V)[:, ::motions_each]
+    return translations.sum(axis=1)
 
 
 def _signed(system: Any, modes: np.ndarray) -> np.ndarray:
+    """The modes, each with the sign that makes its largest deflection positive."""
     return modes * np.sign(_peaks(system, modes))
 
 
@@ -190,5 +198,6 @@ def _peaks(system: Any, modes: np.ndarray) -> np.ndarray:
         extremes = np.hstack(system.comm.allgather(local))
         return np.take_along_axis(extremes, np.abs(extremes).argmax(axis=1)[:, None], axis=1)
 
-    deflections, any_dof = largest(modes * _is_value(system)), largest(modes)
+    deflections = largest(modes * _is_value(system))
+    any_dof = largest(modes)
     return np.where(np.abs(deflections) > 1e-12 * np.abs(any_dof), deflections, any_dof)

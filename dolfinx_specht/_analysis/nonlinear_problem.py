@@ -161,7 +161,8 @@ class NonlinearPlateProblem:
                 "in steps, and call solve for each."
             )
         self._find_equilibrium()
-        factors, states = [float(factor.value.real)], [self.u.copy()]
+        factors = [float(factor.value.real)]
+        states = [self.u.copy()]
         path = ArcLength(self._equations, factor, end, *self._options)
         try:
             for _ in path.equilibria(step, max_steps):
@@ -174,6 +175,7 @@ class NonlinearPlateProblem:
         return np.array(factors), states
 
     def _find_equilibrium(self) -> None:
+        """Solve by Newton's method, and restore the unknown if that fails."""
         from .._solvers.contact import settle_contact
         from .._solvers.system import assembled_vector
 
@@ -201,9 +203,11 @@ class NonlinearPlateProblem:
             raise
 
     def _review_stability(self) -> None:
+        """Warn if the equilibrium lies beyond buckling."""
         from .._solvers.stability import warn_if_buckled
 
-        equations, steps = self._equations, self._newton.snes.getIterationNumber()
+        equations = self._equations
+        steps = self._newton.snes.getIterationNumber()
         if not self._system.may_buckle or equations.linear.method != "direct":
             return
         if steps == 0 or self._newton.last_step > _LARGE_STEP:

@@ -80,7 +80,8 @@ def patch_test(
     exact = sum(choice[k] * prod(x[i] for i in axes) for k, axes in enumerate(monomials))
 
     u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
-    a, L = (form or energy)(u, v), ufl.ZeroBaseForm((v,))
+    a = (form or energy)(u, v)
+    L = ufl.ZeroBaseForm((v,))
     options = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
     with warnings.catch_warnings():  # advice on modelling does not apply to polynomials
         warnings.simplefilter("ignore", UserWarning)

@@ -102,13 +102,17 @@ class PlateProblem:
             jit_options=jit_options,
             entity_maps=entity_maps,
         )
-        self._load, self._L, self._refine = L, self._compiled_load(L), refine
+        self._load = L
+        self._L = self._compiled_load(L)
+        self._refine = refine
         self.bcs = Conditions(system.V, bcs).bcs
         self._u = fem.Function(system.V, dtype=system.form.dtype) if u is None else u
         if not isinstance(self._u, fem.Function) or self._u.function_space != system.V:
             raise ValueError("u must be a Function on the space of the form.")
         self._linear = LinearSolver(system, solver, petsc_options_prefix, dict(petsc_options or {}))
-        self._is_ready, self._solves, self._expected = False, 0, 0
+        self._is_ready = False
+        self._solves = 0
+        self._expected = 0
 
     @property
     def a(self) -> fem.Form:
@@ -177,7 +181,8 @@ class PlateProblem:
             return dict(zip(loads, self.solve_all(loads.values()), strict=True))
         if isinstance(loads, ufl.form.BaseForm):
             raise TypeError("solve_all takes a list of loads. For one load, use solve.")
-        system, results = self._system, list[fem.Function]()
+        system = self._system
+        results: list[fem.Function] = []
         dofs_on_rank = system.A.size[0] // system.comm.size + 1
         block_size = np.clip(_BLOCK_ENTRIES // dofs_on_rank, *_BLOCK_SIZES)
         block: list[_Case] = []
@@ -221,7 +226,8 @@ class PlateProblem:
         """Assemble a load, and bring the constraints up to date."""
         from .._solvers.system import assembled_vector
 
-        system, source = self._system, self._load if L is None else L
+        system = self._system
+        source = self._load if L is None else L
         form = self._L if L is None else self._compiled_load(L)
         if L is None and isinstance(source, ufl.Form):
             require_current(source)
@@ -237,7 +243,7 @@ class PlateProblem:
         return _Case(load, g, constraints.has_corner_springs and may_stand_on_edges(source))
 
     def _solved(self, cases: list[_Case]) -> np.ndarray:
-        """By case, the owned DOFs of the deflection. On supports that let go there is one case."""
+        """The owned DOFs of each case's deflection. If the plate may lift off, pass one case."""
         from .._solvers.contact import settle_contact
         from .._solvers.refinement import Refinement
         from .._solvers.stability import warn_if_buckled
@@ -281,6 +287,7 @@ class PlateProblem:
         note_pins(function, self._system.constraints.conditions.pins)
 
     def _prepare_matrix(self) -> None:
+        """Assemble and check the matrix, unless it is current."""
         from .._solvers.mechanisms import require_no_mechanism
 
         if self._system.refresh() or not self._is_ready:
@@ -320,7 +327,7 @@ def use_multigrid(
     Example:
         >>> from dolfinx.fem.petsc import LinearProblem
         >>> options = {"ksp_type": "cg", "ksp_error_if_not_converged": True}
-        >>> problem = LinearProblem(a, L, bcs=bcs, petsc_options=options, petsc_options_prefix="own_")
+        >>> problem = LinearProblem(a, L, bcs=bcs, petsc_options=options, petsc_options_prefix="p_")
         >>> specht.use_multigrid(problem.solver, V, bcs)
         >>> w = problem.solve()
     """

@@ -15,7 +15,7 @@ from dolfinx import fem
 
 from .._compiler.numbers import compiled
 from .._corners.judgement import Corners
-from .._corners.reading import Reading
+from .._corners.reading import FormTerms
 from .._corners.survey import Holding
 from .._fields.dofs import num_owned_dofs
 from .._fields.interpolation import plate_definition
@@ -140,8 +140,11 @@ def remembered_reactions(F: ufl.Form, conditions: Conditions) -> list[Reaction]:
 
 
 def _of_supports(F: ufl.Form, layout: SupportLayout) -> list[Reaction]:
-    V, dtype = layout.conditions.V, _scalar_type(F)
-    comm, values = V.mesh.comm, layout.owned_motions[:, 0]
+    """The reaction of each condition, in the order of the user's list."""
+    V = layout.conditions.V
+    dtype = _scalar_type(F)
+    comm = V.mesh.comm
+    values = layout.owned_motions[:, 0]
     plain = (
         ufl.Form([i for i in F.integrals() if WEAK not in i.metadata()]) if layout.is_spread else F
     )
@@ -163,7 +166,8 @@ def _of_supports(F: ufl.Form, layout: SupportLayout) -> list[Reaction]:
                 residual, carried = apart, carried_apart
     _check_balance(plain, residual, layout)
 
-    results, corners = [], _singular_meetings(plain, layout)
+    results = []
+    corners = _singular_meetings(plain, layout)
     for index, (places, forces) in enumerate(zip(layout.places, carried.by_condition, strict=True)):
         motions = layout.motions[places]
         is_node = motions[:, 0] != 0
@@ -176,7 +180,9 @@ def _of_supports(F: ufl.Form, layout: SupportLayout) -> list[Reaction]:
 
 
 def _of_spring(action: ufl.Form, layout: SupportLayout, dtype: np.dtype) -> Reaction:
-    comm, forces = layout.conditions.V.mesh.comm, -_assembled(action, dtype)
+    """The reaction of a spring or a foundation, from its term in the residual."""
+    comm = layout.conditions.V.mesh.comm
+    forces = -_assembled(action, dtype)
     acted_on = np.flatnonzero(forces)
     forces, motions = forces[acted_on], layout.owned_motions[acted_on]
     nodal = forces * motions[:, 0]
@@ -189,22 +195,25 @@ def _of_spring(action: ufl.Form, layout: SupportLayout, dtype: np.dtype) -> Reac
 def _reaction(
     layout: SupportLayout, work: np.ndarray, points: np.ndarray, forces: np.ndarray
 ) -> Reaction:
-    """From the work on the layout's rigid motions, and the forces at some nodes."""
-    force, moment = work[0], work[1:] + work[0] * layout.centre
+    """Build a reaction from its work on the rigid motions, and its forces at some nodes."""
+    force = work[0]
+    moment = work[1:] + work[0] * layout.centre
     order = np.lexsort(points.T[::-1])
     return Reaction(force, moment, points[order], forces[order], _tolerance=layout.precision)
 
 
 def _singular_meetings(F: ufl.Form, layout: SupportLayout) -> list[complex | None]:
     """For each condition, a singular corner at which it meets another, if there is any."""
-    conditions, meetings = layout.conditions, layout.meeting_points()
+    conditions = layout.conditions
+    meetings = layout.meeting_points()
     vertices = np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *meetings]))
     if len(vertices) == 0:
         return [None] * len(meetings)
-    V, singular = conditions.V, vertices[:0]
+    V = conditions.V
+    singular = vertices[:0]
     holding = Holding(conditions.lines, conditions.joints)
     for w in (f for f in F.coefficients() if f.function_space == V):
-        reading = Reading(ufl.derivative(F, w), V.mesh, component_values(V, layout.component), w)
+        reading = FormTerms(ufl.derivative(F, w), V.mesh, component_values(V, layout.component), w)
         corners = Corners(reading, plate_definition(layout.component), holding)
         singular = np.union1d(singular, corners.singular_among(vertices))
     outline = Outline(V.mesh, [entry.line for entry in conditions.lines])
@@ -259,7 +268,8 @@ def _with_and_without_solution(F: ufl.Form, V: fem.FunctionSpace) -> list[ufl.Fo
 def _check_balance(F: ufl.Form, residual: np.ndarray, layout: SupportLayout) -> None:
     """Raise ValueError if the DOFs that no support holds carry a force."""
     V, motions = layout.conditions.V, layout.owned_motions
-    comm, units = V.mesh.comm, np.r_[1, 1 / layout.extents]
+    comm = V.mesh.comm
+    units = np.r_[1, 1 / layout.extents]
 
     def size_of(forces: np.ndarray) -> float:
         acted_on = np.flatnonzero(forces)

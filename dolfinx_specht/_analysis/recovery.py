@@ -61,7 +61,7 @@ def recover(expr: Any, degree: int | None = None, *, regions: Any = None) -> fem
 
 
 def _projection(msh: mesh.Mesh, degree: int, regions: np.ndarray | None, count: int) -> Any:
-    """One that the mesh has kept from an earlier call, or else a new one. Collective."""
+    """The L2 projection that the mesh has kept for this space, or else a new one. Collective."""
     from .._solvers.projection import Projection
     from .._solvers.system import free_petsc_objects
 
@@ -92,7 +92,8 @@ def _region_of_each_cell(msh: mesh.Mesh, regions: Any) -> tuple[np.ndarray, int]
     else:
         X = basix.geometry(msh.basix_cell())
         samples = sample_cells(regions, msh, all_cells(msh), (X + X.mean(axis=0)) / 2).real
-        if any_rank(msh.comm, ~np.isclose(samples, labels := samples[:, :1], atol=0)):
+        labels = samples[:, :1]
+        if any_rank(msh.comm, ~np.isclose(samples, labels, atol=0)):
             raise ValueError(
                 "regions varies within cells. Let its steps follow edges, or pass tags."
             )

@@ -73,18 +73,23 @@ def section_forces(
     """
     if getattr(M, "ufl_shape", None) != (2, 2):
         raise TypeError("section_forces is for plates. It takes the moments first: moments(w).")
-    msh, conditions = mesh_of(M), Conditions(residual_space(F), bcs)
+    msh = mesh_of(M)
+    conditions = Conditions(residual_space(F), bcs)
     line, is_closed = _checked(plane_points(msh, points))
-    outline, tolerance = HeldOutline(msh, conditions.lines), precision(msh)
+    outline = HeldOutline(msh, conditions.lines)
+    tolerance = precision(msh)
     periodic_joint = _joint_along(outline, conditions, line, tolerance)
 
     positions, weights = clipping.polyline_rule(msh, line, 6)
-    z, steps = along(line, positions), np.diff(line).take(positions.astype(int), mode="clip")
-    hits = locate(msh, x := np.c_[z.real, z.imag], may_miss=True)
+    z = along(line, positions)
+    steps = np.diff(line).take(positions.astype(int), mode="clip")
+    x = np.c_[z.real, z.imag]
+    hits = locate(msh, x, may_miss=True)
     if msh.comm.allreduce(len(hits.points)) == 0:
         raise ValueError("The cut misses the plate. Check its points.")
     t = (np.c_[steps.real, steps.imag] / np.abs(steps[:, np.newaxis]))[hits.points]
-    n, weights = t @ [[0, -1], [1, 0]], weights[hits.points] * hits.shares
+    n = t @ [[0, -1], [1, 0]]
+    weights = weights[hits.points] * hits.shares
 
     def across(expr: Any) -> np.ndarray:
         evaluator = evaluators_of(F)(expr)
@@ -136,14 +141,15 @@ def _across_periodic_edge(wall: Any, line: np.ndarray, tolerance: float) -> np.n
 
 
 def _checked(line: np.ndarray) -> tuple[np.ndarray, bool]:
-    """The line without repeated points, anticlockwise if it is closed; and whether it is."""
+    """A cut without repeated points, and whether it is closed. If so, it runs anticlockwise."""
     if len(np.unique(line)) < 2:
         raise ValueError("A cut needs at least two different points.")
     line = line[np.r_[True, np.diff(line) != 0]]
     if abs(line[-1] - line[0]) > 1e-9 * np.abs(np.diff(line)).max():
         return line, False
     require_simple(line[:-1])
-    return np.r_[line[:-1], line[0]][:: int(np.sign(area(line[:-1])))], True
+    closed = np.append(line[:-1], line[0])
+    return closed if area(line[:-1]) > 0 else closed[::-1], True
 
 
 def _joint_along(
@@ -158,9 +164,8 @@ def _joint_along(
     segment, s = nearest_places(outline.z[h], line[:-1], line[1:])
     is_on = np.abs(line[segment] + s * np.diff(line)[segment] - outline.z[h]) <= tolerance
     is_along = is_on[::2] & is_on[1::2] & (segment[::2] == segment[1::2])
-    edges = np.setdiff1d(
-        outline.edges[h[::2][is_along] // 2], conditions.tied_edges(are_hinged=True)
-    )
+    edges = outline.edges[h[::2][is_along] // 2]
+    edges = np.setdiff1d(edges, conditions.tied_edges(are_hinged=True))
     if len(edges) == 0:
         return None
     for index, record in enumerate(map(record_of, conditions.bcs)):
@@ -178,13 +183,16 @@ def _left_part(
 ) -> np.ndarray | None:
     """A polygon that holds all on the left of a cut, if the cut goes right through the plate."""
     lower, upper = bounding_box(msh) @ [1, 1j]
-    centre, h = (lower + upper) / 2, np.flatnonzero(outline.is_boundary)
+    centre = (lower + upper) / 2
+    h = np.flatnonzero(outline.is_boundary)
     radius = 2 * max(abs(upper - lower), np.abs(line - centre).max())
-    ends, steps = line[[0, -1]], np.array([line[0] - line[1], line[-1] - line[-2]])
+    ends = line[[0, -1]]
+    steps = np.array([line[0] - line[1], line[-1] - line[-2]])
     steps /= np.abs(steps)
     far = ends + 2 * radius * steps
     for end, step, beyond in zip(ends, steps, far, strict=True):
-        met = h[crossings(end + 10 * tolerance * step, beyond, outline.z[h], outline.z[h ^ 1])[1]]
+        just_past = end + 10 * tolerance * step
+        met = h[crossings(just_past, beyond, outline.z[h], outline.z[h ^ 1])[1]]
         # Just beyond an arc, the cut may still cross its chord.
         if np.any(np.abs(outline.z[met] - end) > np.abs(outline.chords * outline.is_arc)[met]):
             return None
@@ -199,7 +207,7 @@ def _left_part(
 
 
 def _has_periodic_edge(outline: HeldOutline, region: Region, conditions: Conditions) -> bool:
-    """Whether one lies in a part, which then is not separated from the rest."""
+    """Whether a periodic edge lies in a region, which then still hangs on to the rest."""
     h = outline.half_edges_of(2 * conditions.tied_edges(are_hinged=False))
     return any(region.rule(outline.z[h], outline.z[h ^ 1])[2])
 
@@ -207,7 +215,9 @@ def _has_periodic_edge(outline: HeldOutline, region: Region, conditions: Conditi
 def _edge_forces(M: Any, outline: HeldOutline, region: Region) -> np.ndarray:
     """The work of the twisting moments that a support's reaction carries past a cut. Collective."""
     h = np.flatnonzero((outline.sector > 0) & outline.is_boundary & outline.held[:, 0])
-    a, b, found = outline.z[h], outline.z[h ^ 1], []
+    a = outline.z[h]
+    b = outline.z[h ^ 1]
+    found = []
     for start, end in region.sides:
         # A vertex on the cut counts half for each of its edges.
         heights = [cross(np.asarray(end - start), z - start) / abs(end - start) for z in (a, b)]
@@ -217,7 +227,8 @@ def _edge_forces(M: Any, outline: HeldOutline, region: Region) -> np.ndarray:
         places = ((a[k] + s * (b - a)[k] - start) / (end - start)).real * abs(end - start)
         depth = np.minimum(places, abs(end - start) - places)
         share = (1 + np.sign(depth) * (np.abs(depth) > region.tolerance)) / 2
-        found.append(np.array([k, s, (before - after)[k] / 2 * share])[:, share > 0])
+        leaves = (before - after)[k] / 2 * share  # 1 where the edge leaves the region
+        found.append(np.array([k, s, leaves])[:, share > 0])
     k, s, leaves = np.hstack(found)
     if len(k) == 0:
         return np.zeros(3)
@@ -225,7 +236,8 @@ def _edge_forces(M: Any, outline: HeldOutline, region: Region) -> np.ndarray:
     bend = (outline.curvature * outline.is_arc)[h] * np.abs(outline.chords[h]) ** 2
     z = outline.z[h] + s * outline.chords[h] - bend * s * (1 - s) / 2
     t = (1 - s) * outline.tangent[h] - s * outline.tangent[h ^ 1]
-    x, t = np.c_[z.real, z.imag], np.c_[t.real, t.imag] / np.abs(t[:, np.newaxis])
+    x = np.c_[z.real, z.imag]
+    t = np.c_[t.real, t.imag] / np.abs(t[:, np.newaxis])
     values = evaluate(recover(M), x)
     forces = np.einsum("p,pij,pi,pj->p", leaves, values, t @ [[0, -1], [1, 0]], t)
     return forces @ np.c_[np.ones(len(x)), x]

@@ -58,6 +58,7 @@ def is_principal(expr: Any) -> bool:
 
 
 def _mohr_circle(M: Any) -> tuple[Any, Any]:
+    """The centre of Mohr's circle for a tensor, and the square of its radius."""
     if getattr(M, "ufl_shape", None) != (2, 2):
         raise ValueError("This is for plates, and takes a 2 x 2 tensor, as from moments(w).")
     return ufl.tr(M) / 2, ((M[0, 0] - M[1, 1]) / 2) ** 2 + ((M[0, 1] + M[1, 0]) / 2) ** 2

@@ -9,7 +9,7 @@ import numpy as np
 from .._constraints.constraint_set import ConstraintSet
 from .._constraints.rows import Step
 from .._constraints.shared_dofs import of_step
-from .._constraints.shares import Shares
+from .._constraints.shares import ForceSplitter
 from .._fields.dofs import num_owned_dofs
 from .._fields.interpolation import plate_definition
 from .._fields.stencils import owned_stencils
@@ -36,7 +36,7 @@ class Carried(NamedTuple):
 
 
 class SupportLayout:
-    """Creating one is collective.
+    """The DOFs on which each condition acts, and their rigid motions. Creating it is collective.
 
     Args:
         conditions: On a space with one scalar plate component.
@@ -55,25 +55,30 @@ class SupportLayout:
     """
 
     def __init__(self, conditions: Conditions, *, is_spread: bool):
-        V, self.conditions, self.is_spread = conditions.V, conditions, is_spread
+        V = conditions.V
+        self.conditions = conditions
+        self.is_spread = is_spread
         (self.component,) = plate_components(V)
         self.placement = placement(V.mesh)
         self._constraints = ConstraintSet(conditions)
-        self._shares = Shares(self._constraints, is_spread=is_spread)
-        shared, self.places = self._shares.shared, self._shares.places
+        self._splitter = ForceSplitter(self._constraints, is_spread=is_spread)
+        shared, self.places = self._splitter.shared, self._splitter.places
         self._tied = shared.index(self._constraints.shared.numbers)
 
-        count, stencils = num_owned_dofs(V), list(owned_stencils(self.component))
+        count = num_owned_dofs(V)
+        stencils = list(owned_stencils(self.component))
         box = bounding_box(V.mesh)
-        self.centre, self.extents = box.mean(axis=0), np.ptp(box, axis=0)
+        self.centre = box.mean(axis=0)
+        self.extents = np.ptp(box, axis=0)
         self.precision = precision(V.mesh)
         self.owned_motions = rigid_motions(stencils, count, self.centre)
         self.owned_x = np.zeros((count, V.mesh.topology.dim))
         for batch in stencils:
             self.owned_x[batch.dofs] = batch.x.T
-        self.x, self.motions = shared.gather(self.owned_x), shared.gather(self.owned_motions)
+        self.x = shared.gather(self.owned_x)
+        self.motions = shared.gather(self.owned_motions)
         self.is_free = np.ones(count, dtype=bool)
-        shared.scatter(~self._shares.is_held, self.is_free)
+        shared.scatter(~self._splitter.is_held, self.is_free)
 
         self._arcs: dict[int, ConstraintSet] = {}
         self._walls: dict[int, tuple[np.ndarray, WallShape]] = {}
@@ -81,12 +86,12 @@ class SupportLayout:
 
     def split(self, residual: np.ndarray) -> Carried:
         """Share out a residual on the owned DOFs. That loses the joints' forces. Collective."""
-        shared = self._shares.shared
+        shared = self._splitter.shared
         forces = shared.gather(residual)
         by_joint = self._constraints.joint_forces(forces[self._tied])
         forces[self._tied] -= sum(by_joint)
         shared.scatter(forces, residual)
-        return Carried(self._shares.split(forces), by_joint)
+        return Carried(self._splitter.split(forces), by_joint)
 
     def wall(self, index: int, carried: Carried) -> Wall | None:
         """What a condition exerts along its edges; None if it has none."""
@@ -109,18 +114,17 @@ class SupportLayout:
         if not self.conditions.lines:
             return [np.zeros(0, dtype=np.int64) for _ in self.places]
         (component,) = self._constraints.components
-        numbers = self._shares.shared.numbers
+        numbers = self._splitter.shared.numbers
         counts = np.bincount(np.concatenate(self.places), minlength=len(numbers))
         is_shared = (counts > 1) & (self.motions[:, 0] != 0)
         value_dofs = component.dofs.at_vertices[:, :1].ravel()
         is_meeting = np.isin(value_dofs, numbers[is_shared])
-        vertices, value_dofs = (
-            component.outline.vertices[: len(value_dofs)][is_meeting],
-            value_dofs[is_meeting],
-        )
+        vertices = component.outline.vertices[: len(value_dofs)][is_meeting]
+        value_dofs = value_dofs[is_meeting]
         return [vertices[np.isin(value_dofs, numbers[places])] for places in self.places]
 
     def _prepare_walls(self) -> None:
+        """Find the edges of each line support and joint, for its forces per length."""
         V, conditions = self.conditions.V, self.conditions
         supports: dict[int, HeldLine] = {}
         joints: dict[int, HeldLine] = {}
@@ -143,7 +147,11 @@ class SupportLayout:
                 places = self._tied if index in joints else self.places[index]
                 if index in self._arcs:
                     places = np.union1d(places, self._places_of_arcs(index))
-                nodes = self._shares.shared.numbers[places], self.x[places], self.motions[places, 0]
+                nodes = (
+                    self._splitter.shared.numbers[places],
+                    self.x[places],
+                    self.motions[places, 0],
+                )
                 self._walls[index] = places, WallShape(definition, outline, dofs, line, nodes)
 
     def _has_arcs(self, hold: Hold) -> bool:
@@ -151,11 +159,11 @@ class SupportLayout:
         return any(rows.source == source for rows in of_step(self._constraints.rows, Step.ARCS))
 
     def _places_of_arcs(self, index: int) -> np.ndarray:
-        return self._shares.shared.index(self._arcs[index].shared.numbers)
+        return self._splitter.shared.index(self._arcs[index].shared.numbers)
 
 
 def support_layout(conditions: Conditions, *, is_spread: bool) -> SupportLayout:
-    """The space's last one if that is for the same conditions and mesh. Collective."""
+    """The layout that the space has kept, or a new one if anything has changed. Collective."""
     V = conditions.V
     layout = getattr(V, "_specht_support_layout", None)
     is_current = (

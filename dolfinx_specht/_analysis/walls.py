@@ -110,28 +110,33 @@ class WallShape:
             outline.start[h], return_index=True, return_inverse=True
         )
         self._z, self._chords = outline.z[h], outline.chords[h]
-        self._lengths, self._reverse = np.abs(self._chords), np.arange(len(h)) ^ 1
+        self._lengths = np.abs(self._chords)
+        self._reverse = np.arange(len(h)) ^ 1
         self._onward = np.searchsorted(h, outline.onward[h]).clip(max=len(h) - 1)
         goes_on = h[self._onward] == outline.onward[h]
-        self._is_plain = (outline.held_edges_at_vertices[outline.start[h]] == 2) & goes_on[
-            self._reverse
-        ]
+        is_alone = outline.held_edges_at_vertices[outline.start[h]] == 2
+        self._is_plain = is_alone & goes_on[self._reverse]
         self._is_forward = np.where(
             outline.is_boundary[h], outline.sector[h] > 0, outline.runs_forwards(h)
         )
         self._tangents = _vectors(outline.tangent[h])
         self._normals = _vectors(-1j * outline.tangent[h] * np.where(self._is_forward, 1, -1))
-        self._vertex_dofs, self._edge_dofs = dofs.at_vertices[vertices], dofs.on_edges[h[::2]]
+        self._vertex_dofs = dofs.at_vertices[vertices]
+        self._edge_dofs = dofs.on_edges[h[::2]]
         self._nearest_edge, self._fraction = self._places_of(positions @ [1, 1j])
 
     def wall(self, nodal: np.ndarray, *, has_two_sides: bool = False) -> Wall:
-        """From the forces on the nodes."""
-        at, lengths, tangents = self._at, self._lengths[:, np.newaxis], self._tangents
-        forces, couples = self._forces(nodal), self._couples(nodal)
+        """Convert the forces on the DOFs to a force and a moment per length."""
+        at = self._at
+        lengths = self._lengths[:, np.newaxis]
+        tangents = self._tangents
+        forces = self._forces(nodal)
+        couples = self._couples(nodal)
         moment = -np.sum(self._per_length(couples) * self._normals, axis=1) * (1 in self._held)
 
         def unexplained(force: np.ndarray) -> np.ndarray:
-            """By vertex, the force and couple less a cubic's share of linear ones on its edges."""
+            """By vertex, the force and couple that remain after the loads per length."""
+            # The fractions are integrals of Hermite's cubics against linear functions.
             along = lengths * tangents * self._mixed(force, 1 / 20, 1 / 30)[:, np.newaxis]
             across = self._normals * self._mixed(moment, 1 / 3, 1 / 6)[:, np.newaxis]
             shares = np.c_[self._mixed(force, 0.35, 0.15), along - across]
@@ -145,7 +150,8 @@ class WallShape:
             couples -= self._summed(twist[:, np.newaxis] * tangents * lengths / 2)
         force = self._per_length(forces) * (0 in self._held)
 
-        z, x = self._z, _vectors(self._z)
+        z = self._z
+        x = _vectors(self._z)
         starts = np.flatnonzero(self._is_forward)
         starts = starts[np.argsort(z[starts] + z[starts ^ 1])]
         ends = np.c_[starts, starts ^ 1]
@@ -160,12 +166,13 @@ class WallShape:
     def _places_of(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each node, the edge that takes its force, and the fraction of that where it acts."""
         # The two sides of a cut lie on each other, so the edges' own DOFs go by their numbers.
-        own = np.hstack(
-            [self._vertex_dofs[self._at].reshape(len(self._edge_dofs), -1), self._edge_dofs]
-        )
+        at_ends = self._vertex_dofs[self._at].reshape(len(self._edge_dofs), -1)
+        own = np.hstack([at_ends, self._edge_dofs])
         edges = np.full(len(z) + 1, -1)
         edges[self._index(own)] = np.arange(len(own))[:, np.newaxis]
-        edges, starts, ends = edges[:-1], self._z[::2], self._z[1::2]
+        edges = edges[:-1]
+        starts = self._z[::2]
+        ends = self._z[1::2]
         others = np.flatnonzero((edges < 0) & (self._values != 0))
         edges[others] = nearest_places(z[others], starts, ends)[0]
         return edges, ((z - starts[edges]) / (ends - starts)[edges]).real.clip(0, 1)
@@ -179,14 +186,14 @@ class WallShape:
         """By vertex, the work on a unit deflection."""
         forces = np.zeros(len(self._first), dtype=nodal.dtype)
         shares = np.c_[1 - self._fraction, self._fraction] * self._values[:, np.newaxis]
-        np.add.at(
-            forces, self._at.reshape(-1, 2)[self._nearest_edge], nodal[:, np.newaxis] * shares
-        )
+        ends = self._at.reshape(-1, 2)[self._nearest_edge]
+        np.add.at(forces, ends, nodal[:, np.newaxis] * shares)
         return forces
 
     def _couples(self, nodal: np.ndarray) -> np.ndarray:
         """By vertex, the work on unit slopes along x and y."""
-        padded, chords = np.append(nodal, 0), self._chords[::2]
+        padded = np.append(nodal, 0)
+        chords = self._chords[::2]
         orientations = np.sign(2 * np.sign(chords.real) + np.sign(chords.imag))
         normals = _vectors(-1j * orientations * chords / np.abs(chords))
         on_edges = np.zeros(normals.shape, dtype=nodal.dtype)
@@ -200,29 +207,31 @@ class WallShape:
         return couples
 
     def _summed(self, values: np.ndarray) -> np.ndarray:
-        """From half-edges to vertices."""
+        """Add up values on half-edges at the vertices from which those start."""
         totals = np.zeros((len(self._first), *values.shape[1:]), dtype=values.dtype)
         np.add.at(totals, self._at, values)
         return totals
 
     def _mixed(self, values: np.ndarray, near: float, far: float) -> np.ndarray:
-        """A combination of the values at both ends."""
+        """For each half-edge, ``near`` times its own value plus ``far`` times its other end's."""
         return near * values + far * values[self._reverse]
 
     def _per_length(self, nodal: np.ndarray) -> np.ndarray:
-        """From sums at the vertices. A corner has a force of its own, so it takes the next two."""
+        """Convert totals at the vertices to values per length on the half-edges.
+
+        A corner has a concentrated force of its own, so its value is extrapolated from the next two
+        vertices.
+        """
         values = nodal[self._at].T / self._summed(self._lengths / 2)[self._at]
-        following, beyond = values[..., self._reverse], self._onward ^ 1
-        ratio = (
-            self._is_plain[self._reverse]
-            * self._is_plain[beyond]
-            * self._lengths
-            / self._lengths[beyond]
-        )
+        following = values[..., self._reverse]
+        beyond = self._onward ^ 1
+        has_two_more = self._is_plain[self._reverse] & self._is_plain[beyond]
+        ratio = has_two_more * self._lengths / self._lengths[beyond]
         extrapolated = following + ratio * (following - values[..., beyond])
         is_kept = self._is_plain | ~self._is_plain[self._reverse]
         return np.where(is_kept, values, extrapolated).T
 
 
 def _vectors(z: np.ndarray) -> np.ndarray:
+    """Complex numbers as rows (x, y)."""
     return np.c_[z.real, z.imag]

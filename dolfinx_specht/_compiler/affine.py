@@ -57,7 +57,8 @@ class _AffineCoordinate(basix.ufl._BasixElement):
 
     def tabulate(self, nderivs: int, points: np.ndarray) -> np.ndarray:
         table = np.zeros(super().tabulate(nderivs, points).shape)
-        dim, vertices = points.shape[1], np.eye(self.dim)[vertex_nodes(self.basix_element)]
+        dim = points.shape[1]
+        vertices = np.eye(self.dim)[vertex_nodes(self.basix_element)]
         gradients = vertices[axis_ends(self.basix_element.cell_type)] - vertices[0]
         table[0] = vertices[0] + points @ gradients
         if nderivs > 0:

@@ -27,6 +27,7 @@ _ALLOW_UNUSED = """
 
 
 def _integral(ir: Any, domain: Any, options: dict[str, Any]) -> Code:
+    """The code of an integral: the parent's kernel, and the one that wraps it in T."""
     name = f"{ir.expression.name}_{domain.name}"
     scalar_type = options["scalar_type"]
     body = _wrapper(ir, options).body(
@@ -48,7 +49,9 @@ def _integral(ir: Any, domain: Any, options: dict[str, Any]) -> Code:
 
 
 def _expression(ir: Any, options: dict[str, Any]) -> Code:
-    name, scalar_type = ir.expression.name, options["scalar_type"]
+    """The code of an expression: the parent's kernel, and the one that wraps it in T."""
+    name = ir.expression.name
+    scalar_type = options["scalar_type"]
     ((cell, rule),) = ir.expression.integrand
     body = _wrapper(ir, options).body(
         f"parent_{name}",
@@ -63,12 +66,14 @@ def _expression(ir: Any, options: dict[str, Any]) -> Code:
 
 
 def _form(ir: Any, options: dict[str, Any]) -> Code:
+    """The code of a form. On a curved mesh, it also chooses each cell's kernel."""
     header, code = c_generator("form")(
         ir._replace(rank=1) if options["specht_diagonal"] else ir, options
     )
     if not options["specht_straight"]:
         return header, code
-    kernels, geometry = options["specht_straight"], options["specht_geometry"].basix_element
+    kernels = options["specht_straight"]
+    geometry = options["specht_geometry"].basix_element
     bodies = kernels.bodies(ir, options)
     for name in kernels.curved:
         body = f"curved_{name}_triangle({ARGUMENTS});"
@@ -80,6 +85,7 @@ def _form(ir: Any, options: dict[str, Any]) -> Code:
 
 
 def _file(options: dict[str, Any]) -> tuple[Code, Code]:
+    """The start and the end of the generated file."""
     (header, start), end = c_generator("file")(options)
     helpers = tables.helpers(options) if options["specht_fills"] else ""
     return (header, start + _ALLOW_UNUSED + helpers), end

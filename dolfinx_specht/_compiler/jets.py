@@ -43,7 +43,8 @@ def with_degree(integral: ufl.Integral, straight: ufl.Integral) -> ufl.Integral:
     has_points = any(element.has_custom_quadrature for element in extract_elements(integral))
     if has_points or integral.metadata().get("quadrature_degree", -1) >= 0:
         return integral
-    if is_curved(domain := integral.ufl_domain()):
+    domain = integral.ufl_domain()
+    if is_curved(domain):
         degree = estimate_total_polynomial_degree(expand_derivatives(straight.integrand()))
         bend = domain.ufl_coordinate_element().embedded_superdegree - 1
         degree += min(degree * bend, _MOST_EXTRA_DEGREE) + 2 * bend
@@ -105,6 +106,8 @@ class _OnPieces(MultiFunction):
 
 
 class _Swap(MultiFunction):
+    """Replaces each derivative of a plate function by a component of its jet."""
+
     def __init__(self, order: int):
         super().__init__()
         self._order = order
@@ -125,7 +128,9 @@ class _Swap(MultiFunction):
         stock = jets = self.function(f)
         for _ in range(order):
             stock = nodes.Grad(stock)
-        entries, start, count = [], 0, jet_count(self._order)
+        entries = []
+        start = 0
+        count = jet_count(self._order)
         for part in unmixed_parts(f.ufl_element()):
             size = ufl.FunctionSpace(f.ufl_function_space().ufl_domain(), part).value_size
             for component, axes in np.ndindex(size, 2**order):
@@ -142,12 +147,14 @@ class _Swap(MultiFunction):
 
 
 def _block(part: Any, component: int) -> int:
+    """The scalar block that holds a component. A symmetric tensor shares some."""
     if not part.is_symmetric:
         return component
     return part.pullback._symmetry[np.unravel_index(component, block_shape(part))]
 
 
 def _shaped(entries: list[Any], shape: tuple[int, ...]) -> Any:
+    """A UFL tensor of a shape, from its entries in row-major order."""
     if not shape:
         return entries[0]
     size = prod(shape[1:])

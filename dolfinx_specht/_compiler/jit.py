@@ -29,7 +29,7 @@ _compiled: dict[tuple, Any] = {}
 def compile_form(
     jit: Callable[..., Any], comm: MPI.Comm, form: ufl.Form, options: Any, jit_options: Any
 ) -> Any:
-    """What DOLFINx's JIT gives for a form, from memory if it has had an equal one. Collective."""
+    """Compile a form through DOLFINx's JIT, or recall an equal one from memory. Collective."""
     warn_of_poor_rules(form)
     rules = [
         v for i in form.integrals() for v in i.metadata().values() if isinstance(v, np.ndarray)
@@ -109,7 +109,8 @@ def _backend_options(arguments: Any, source: Any, given: dict[str, Any] | None) 
     for name, tolerance in _TABLE_TOLERANCES.items():
         if options[name] == ffcx.options.FFCX_DEFAULT_OPTIONS[name][1]:
             options[name] = tolerance
-    domains, kinds = plate_domains(source), plate_cells(source)
+    domains = plate_domains(source)
+    kinds = plate_cells(source)
     if kinds >= {"box", "quadrilateral"}:
         raise ValueError(
             "An element for rectangles cannot share a form with a Fraeijs de Veubeke-Sander "

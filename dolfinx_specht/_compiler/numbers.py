@@ -10,9 +10,9 @@ from dolfinx import fem
 
 
 def compiled(form: Any, dtype: Any, **options: Any) -> fem.Form:
-    """As ``fem.form``, but other numbers in the same places compile nothing. Collective."""
-    if isinstance(form, ufl.Form) and len(domains := form.ufl_domains()) == 1:
-        form = _with_constant(form, domains[0], np.dtype(dtype))
+    """Compile as ``fem.form`` does, with one kernel for all values of plain numbers. Collective."""
+    if isinstance(form, ufl.Form) and len(form.ufl_domains()) == 1:
+        form = _with_constant(form, form.ufl_domains()[0], np.dtype(dtype))
     return fem.form(form, dtype=dtype, **options)
 
 
@@ -41,8 +41,9 @@ def _with_constant(form: ufl.Form, domain: ufl.Mesh, dtype: np.dtype) -> ufl.For
 
 
 def _operators(roots: list[Any]) -> list[Any]:
-    """Each of them once, after its operands."""
-    order, seen = [], set()
+    """The operators in some expressions, each once and after its operands."""
+    order = []
+    seen = set()
     stack = [(root, False) for root in reversed(roots)]
     while stack:
         node, is_ready = stack.pop()
@@ -56,6 +57,10 @@ def _operators(roots: list[Any]) -> list[Any]:
 
 def _numbers_in(node: Any) -> list[int]:
     """Which operands are numbers that may vary. An exponent sets the degree, so it may not."""
-    fixed = {nodes.Power: 1}.get(type(node), 0 if isinstance(node, nodes.BesselFunction) else None)
+    fixed = None
+    if isinstance(node, nodes.Power):
+        fixed = 1
+    elif isinstance(node, nodes.BesselFunction):  # its order
+        fixed = 0
     operands = enumerate(node.ufl_operands)
     return [k for k, operand in operands if isinstance(operand, nodes.ScalarValue) and k != fixed]

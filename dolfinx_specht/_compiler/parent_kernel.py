@@ -34,12 +34,13 @@ def parent_kernel_body(ir: Any, domain: Any, options: dict[str, Any], fills: boo
 
 
 def filler(ir: Any, key: tuple[Any, Any], options: dict[str, Any]) -> Filler:
-    """What replaces the static tables in the code of one quadrature rule."""
+    """The object that replaces the static tables in the code of one quadrature rule."""
     is_triangle = cell_name(options["specht_geometry"].cell) == "triangle"
     return (TriangleFiller if is_triangle else QuadrilateralFiller)(ir, key, options)
 
 
 def _rule_body(ir: Any, cell: Any, rule: Any, options: dict[str, Any], fills: bool) -> str:
+    """C statements that add one quadrature rule's part of the integral to A."""
     integrand = ir.expression.integrand[cell, rule]
     is_cell_matrix = ir.expression.integral_type == "cell" and ir.rank == 2
     constant: dict[Any, list] = defaultdict(list)
@@ -75,6 +76,7 @@ def _rule_body(ir: Any, cell: Any, rule: Any, options: dict[str, Any], fills: bo
 
 
 def _integrate(block: Any, weights: np.ndarray) -> np.ndarray:
+    """The sum over the quadrature points of a block's test times its trial functions."""
     test, trial = (
         np.broadcast_to(table, (len(weights), table.shape[1]))
         for table in (argument.tabledata.values[0, 0] for argument in block.ma_data)

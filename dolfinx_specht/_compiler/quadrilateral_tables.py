@@ -22,18 +22,18 @@ class QuadrilateralFiller(Filler):
 
     def prepare(self, side: int, choice: str) -> str:
         """Define the spokes, the points' places in the pieces, and any points that have moved."""
-        X, count = self.reference_points(), self.count
+        X = self.reference_points()
+        count = self.count
         blend = self.lagrange(X)[..., vertex_nodes(self.geometry)]
         if self.moves:
             shares, local, _ = piece_coordinates(basix.geometry(QUADRILATERAL)[np.newaxis], X)
             blend = np.einsum("cps,cpsi,siv->cpv", shares, local, np.eye(4)[SIDES])
-        spokes = self._traced(
-            side,
-            f"spokes{side}",
-            lambda frame: dict(
-                enumerate(c for spoke in crossing(frame.vertices)[1] for c in spoke)
-            ),
-        )
+
+        def components_of_spokes(frame: Frame) -> dict[int, Any]:
+            _, vectors = crossing(frame.vertices)
+            return dict(enumerate(component for vector in vectors for component in vector))
+
+        spokes = self._traced(side, f"spokes{side}", components_of_spokes)
         code = (
             f"double spokes{side}[8], K{side}[4][4];\n{spokes}\n"
             f"{self.storage}double x{side}[{2 * count}], local{side}[{count}][4][3];\n"
@@ -51,7 +51,8 @@ class QuadrilateralFiller(Filler):
 
     def plate_table(self, element: Derivative, side: int, array: str) -> str:
         """Fill an array for a plate element."""
-        name, (x, y) = f"bezier_{element.definition.digest()}_{side}", element.counts
+        name = f"bezier_{element.definition.digest()}_{side}"
+        x, y = element.counts
         self.define(name, partial(self._bezier, element.definition, side, name))
         return (
             f"specht_bezier({element.dim}, {name}, K{side}, {x}, {y}, {self.count}, local{side}, "

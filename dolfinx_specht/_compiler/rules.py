@@ -57,10 +57,11 @@ def warn_of_poor_rules(form: ufl.Form) -> None:
     for given in form.integrals_by_type("cell"):
         if "density" in given.metadata() or not may_bend(given):
             continue
-        if (
-            _chosen_rule(given) is None
-            or (rule := _chosen_rule(integral := _adapted(given))) is None
-        ):
+        if _chosen_rule(given) is None:
+            continue
+        integral = _adapted(given)
+        rule = _chosen_rule(integral)
+        if rule is None:
             continue
         tests = [
             f
@@ -68,11 +69,12 @@ def warn_of_poor_rules(form: ufl.Form) -> None:
             if k == 2 and isinstance(f, ufl.Argument)
         ]
         for plate in {plate for f in tests for plate in plate_elements(f)}:
+            space = plate.definition.space
             if integral is given and "quadrilateral" in cell_kinds([plate]):
                 warn(
                     f"The {plate.name} element will not converge with this rule. {_NO_FIXED_POINTS}"
                 )
-            elif not _integrates_curvatures(space := plate.definition.space, *rule):
+            elif not _integrates_curvatures(space, *rule):
                 warn(
                     f"This quadrature rule does not integrate the curvatures of the {plate.name} "
                     "element, so the solution will not converge. Leave the degree to UFL, or for a "
@@ -107,7 +109,8 @@ def _integrates_curvatures(space: Space, points: np.ndarray, weights: np.ndarray
 
 
 def _adapted(integral: ufl.Integral) -> ufl.Integral:
-    elements, metadata = extract_elements(integral), integral.metadata()
+    elements = extract_elements(integral)
+    metadata = integral.metadata()
     spaces = [plate.definition.space for element in elements for plate in plate_parts(element)]
     regularity = max((space.regularity for space in spaces), default=Regularity.POLYNOMIAL)
     scheme = metadata.get("quadrature_rule", "default")

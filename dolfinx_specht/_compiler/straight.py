@@ -12,7 +12,7 @@ from .parent_kernel import parent_kernel_body
 
 
 class StraightKernels:
-    """Those of one form. As an option of FFCx, it adds nothing to the cache key.
+    """A form's kernels for straight cells. As an FFCx option it adds nothing to the cache key.
 
     Args:
         form: The form on the parent elements and the affine view of its mesh.
@@ -37,7 +37,8 @@ class StraightKernels:
         (data,) = analysis.form_data
         data.integral_data[:] = [d for d in data.integral_data if d.integral_type == "cell"]
         ir = compute_ir(analysis, {}, "straight", options, False)
-        curved, straight = _subdomains(form_ir), _subdomains(ir.forms[0])
+        curved = _subdomains(form_ir)
+        straight = _subdomains(ir.forms[0])
         twins = {straight[twin.expression.name]: twin for twin in ir.integrals}
         ids = [[i for group in names.values() for i in group] for names in (curved, straight)]
         if any(len(set(group)) < len(group) for group in ids):  # kernels that share cells
@@ -50,6 +51,7 @@ class StraightKernels:
 
 
 def _subdomains(form_ir: Any) -> dict[str, frozenset[int]]:
+    """The subdomain ids of each cell integral, by the name of its kernel."""
     groups = defaultdict(set)
     for name, i in zip(form_ir.integral_names["cell"], form_ir.subdomain_ids["cell"], strict=True):
         groups[name].add(i)

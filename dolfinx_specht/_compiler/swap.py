@@ -30,7 +30,8 @@ class _Swap(MultiFunction):
     expr = MultiFunction.reuse_if_untouched
 
     def form_argument(self, o: Any) -> Any:
-        domain, element = o.ufl_function_space().ufl_domain(), o.ufl_element()
+        domain = o.ufl_function_space().ufl_domain()
+        element = o.ufl_element()
         if domain not in self._domains and not has_plate(element):
             return o
         space = ufl.FunctionSpace(self._domains.get(domain, domain), with_parents(element))
@@ -63,12 +64,12 @@ def plate_functions(ufl_object: Any) -> list[ufl.classes.FormArgument]:
 
 
 def plate_cells(ufl_object: Any) -> set[str]:
-    """What those need their cells to be, as from ``cell_kinds``."""
+    """The kinds of cell that a form's or expression's plate elements need."""
     return cell_kinds(f.ufl_element() for f in plate_functions(ufl_object))
 
 
 def plate_domains(ufl_object: Any) -> set[ufl.Mesh]:
-    """The meshes of those functions."""
+    """The meshes of a form's or expression's plate functions."""
     return {f.ufl_function_space().ufl_domain() for f in plate_functions(ufl_object)}
 
 

@@ -33,7 +33,7 @@ def helpers(options: dict[str, Any]) -> str:
 
 
 def rule_digest(points: np.ndarray) -> str:
-    """What tells one quadrature rule from others."""
+    """A digest of a quadrature rule's points."""
     return hashlib.sha256(np.asarray(points, dtype=np.float64).tobytes()).hexdigest()
 
 
@@ -54,12 +54,16 @@ class Filler(ABC):
     """
 
     def __init__(self, ir: Any, key: tuple[Any, Any], options: dict[str, Any]):
-        self._ir, self._rule, self._real = ir, key[1], _real(options)
-        self._cell, self.geometry = options["specht_geometry"].cell, _in_double(options)
+        self._ir = ir
+        self._rule = key[1]
+        self._real = _real(options)
+        self._cell = options["specht_geometry"].cell
+        self.geometry = _in_double(options)
         self._num_edges = len(self._cell.sub_entities(1))
         # For each rule that moves, whether its weights are those of an integral.
         self._scales = dict(options["specht_moving_rules"]).get(rule_digest(self._rule.points))
-        self.count, self.moves = len(self._rule.points), self._scales is not None
+        self.count = len(self._rule.points)
+        self.moves = self._scales is not None
         # An expression may have any number of points, too many for the stack.
         self.storage = "static _Thread_local " if ir.integral_type == "expression" else ""
         self._lines: dict[str, str] = {}
@@ -77,7 +81,8 @@ class Filler(ABC):
                 code = re.sub(name + _ACCESS, partial(self._array, name), code)
         if self._scales:
             self._side("0", "0")
-            name, rule = f"weights_{self._rule.id()}", self.constant("rule", self._rule.weights)
+            name = f"weights_{self._rule.id()}"
+            rule = self.constant("rule", self._rule.weights)
             weights = (
                 f"{self._real} {name}[{self.count}];\n"
                 f"for (int q = 0; q < {self.count}; ++q)\n  {name}[q] = {rule}[q] * ratios[q];"
@@ -108,12 +113,14 @@ class Filler(ABC):
         return name
 
     def reference_points(self) -> np.ndarray:
-        """By permutation and entity together, then by point and axis."""
-        points, kind = np.asarray(self._rule.points, dtype=np.float64), self._ir.entity_type
+        """The rule's points on the cell, by permutation and entity, then by point and axis."""
+        points = np.asarray(self._rule.points, dtype=np.float64)
+        kind = self._ir.entity_type
         if kind == "cell":
             return points[np.newaxis]
         variants = [points, 1 - points] if kind == "facet" else [points]
-        kind, entities = "exterior_facet" if kind == "facet" else kind, range(self._num_edges)
+        kind = "exterior_facet" if kind == "facet" else kind
+        entities = range(self._num_edges)
         return np.array(
             [map_integral_points(p, kind, self._cell, i) for p in variants for i in entities]
         )
@@ -125,17 +132,17 @@ class Filler(ABC):
 
     def _side(self, permutation: str, entity: str) -> int:
         """Prepare the cell for which a table is read, and tell which of a facet's two it is."""
-        side, choice = (
-            int(entity.endswith("[1]")),
-            f"({self._num_edges} * {permutation} + {entity})",
-        )
+        side = int(entity.endswith("[1]"))
+        choice = f"({self._num_edges} * {permutation} + {entity})"
         self.define(f"side{side}", partial(self.prepare, side, choice))
         return side
 
     def _array(self, name: str, access: re.Match) -> str:
-        side, (table, terminal) = self._side(*access.groups()), self._tables[name]
+        side = self._side(*access.groups())
+        table, terminal = self._tables[name]
         whole, _, counts, component = get_modified_terminal_element(terminal)
-        element, array = whole.get_component_element(component)[0], f"{name}_s{side}"
+        element = whole.get_component_element(component)[0]
+        array = f"{name}_s{side}"
 
         def values(X: np.ndarray) -> np.ndarray:
             return element.tabulate(sum(counts), X)[basix.index(*counts)]
@@ -168,6 +175,7 @@ def c_array(values: Any) -> str:
 
 
 def _in_double(options: dict[str, Any]) -> Any:
+    """The mesh's Basix element, in double precision."""
     e = options["specht_geometry"].basix_element
     return basix.create_element(
         e.family, e.cell_type, e.degree, e.lagrange_variant, dof_ordering=e.dof_ordering

@@ -31,7 +31,9 @@ class TriangleFiller(Filler):
 
     def prepare(self, side: int, choice: str) -> str:
         """Define the points in the straight triangle, and any that have moved."""
-        nodes, count, X = self.geometry.dim, self.count, self.reference_points()
+        nodes = self.geometry.dim
+        count = self.count
+        X = self.reference_points()
         blend = self._split_map(X[0])[:, 0] if self.moves else self.lagrange(X)
         code = (
             f"{self.storage}double K{side}[4], nodes{side}[{2 * nodes}], Y{side}[{2 * count}];\n"
@@ -57,7 +59,8 @@ class TriangleFiller(Filler):
         definition, space = element.definition, element.definition.space
         is_split = space.regularity == Regularity.SPLIT
         table = _monomials(lambda X: definition.tabulate_parent(0, X)[0], space.degree, is_split)
-        name, (x, y) = self.constant(f"parent_{definition.digest()}", table), element.counts
+        name = self.constant(f"parent_{definition.digest()}", table)
+        x, y = element.counts
         return (
             f"specht_tabulate({len(table)}, {space.degree}, {element.dim}, {name}, K{side}, {x}, "
             f"{y}, {self.count}, Y{side}, {array}[0]);"
@@ -72,15 +75,15 @@ class TriangleFiller(Filler):
         )
 
     def _split_map(self, X: np.ndarray) -> np.ndarray:
-        """By point, the nodes' weights in a map and its two derivatives.
+        """By point, the nodes' weights in the map of a split cell and in its two derivatives.
 
         It keeps the lines to the centroid straight: each piece is a cell of the geometry's degree,
         of whose nodes only those on the outer edge are displaced.
         """
-        geometry, corners = self.geometry, basix.geometry(TRIANGLE)
-        linear = np.stack(
-            [barycentric(X), *np.broadcast_to([[[-1, 1, 0]], [[-1, 0, 1]]], (2, len(X), 3))], 1
-        )
+        geometry = self.geometry
+        corners = basix.geometry(TRIANGLE)
+        gradients = np.broadcast_to([[[-1, 1, 0]], [[-1, 0, 1]]], (2, len(X), 3))
+        linear = np.stack([barycentric(X), *gradients], axis=1)
         weights = np.pad(linear, [(0, 0), (0, 0), (0, geometry.dim - 3)])
         for piece in range(len(EDGES)):
             here = np.flatnonzero(barycentric(X).argmin(axis=1) == piece)
@@ -100,10 +103,10 @@ def _monomials(
 ) -> np.ndarray:
     """The coefficients of some functions, by piece, monomial and function."""
     X, _ = basix.make_quadrature(TRIANGLE, 2 * degree + 2)
-    corners, results = basix.geometry(TRIANGLE), []
-    for vertices in (
-        [np.vstack([[1 / 3, 1 / 3], corners[e]]) for e in EDGES] if is_split else [corners]
-    ):
+    corners = basix.geometry(TRIANGLE)
+    pieces = [np.vstack([[1 / 3, 1 / 3], corners[e]]) for e in EDGES] if is_split else [corners]
+    results = []
+    for vertices in pieces:
         points = barycentric(X) @ vertices
         s, t = (points - 1 / 3).T
         powers = np.transpose(

@@ -78,7 +78,8 @@ class Wrapper:
 
     def _frame(self, side: int, cell: Cell) -> Frame:
         # DOLFINx passes three coordinates for each node.
-        define, first = self._trace.define, side * self._geometry.dim
+        define = self._trace.define
+        first = side * self._geometry.dim
         starts = [3 * (first + node) for node in vertex_nodes(self._geometry)]
         vertices = [[define(f"coordinate_dofs[{n + i}]") for i in axes(cell)] for n in starts]
         return frame_of(cell, vertices)
@@ -106,7 +107,8 @@ class Wrapper:
     def _add_matrix(
         self, test: tuple[list[Row], int], trial: tuple[list[Row], int], *, diagonal: bool
     ) -> list[str]:
-        height, width = test[1], len(trial[0])
+        height = test[1]
+        width = len(trial[0])
         lines = [f"{self._scalar} half[{height * width}];", f"for (int j = 0; j < {width}; ++j) {{"]
         for i, column in enumerate(_columns(*test)):
             total = _combination(column, f"parent_A[{width} * {{}} + j]")

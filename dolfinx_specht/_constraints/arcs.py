@@ -20,7 +20,7 @@ from .rows import Rows, Step
 def rows_on_arcs(
     component: Component, line: HeldLine, half_edges: np.ndarray, source: int
 ) -> Iterator[Rows]:
-    """What a line holds on the arcs among some half-edges. Collective.
+    """The conditions of a support on the curved edges among some half-edges. Collective.
 
     The first DOF of each condition is the edge's own. Inside the plate, both sides add up.
     """
@@ -44,7 +44,9 @@ def rows_on_arcs(
 
 def _in_cells(component: Component, edges: np.ndarray, column: int) -> tuple[np.ndarray, ...]:
     """By edge, the DOFs of the cells on both its sides, and the weights of one DOF on the arc."""
-    outline, definition, space = component.outline, component.definition, component.space
+    outline = component.outline
+    definition = component.definition
+    space = component.space
     facets = outline.facets
     is_chosen = np.isin(outline.edge_of_facet, edges)
     cells, local_edges = facets.cells[is_chosen], facets.local[is_chosen]
@@ -61,14 +63,15 @@ def _in_cells(component: Component, edges: np.ndarray, column: int) -> tuple[np.
     first = order[np.searchsorted(of_edge[order], edges, side="left")]
     last = order[np.searchsorted(of_edge[order], edges, side="right") - 1]
     # On the boundary, both halves come from the one cell.
-    return np.hstack([numbers[first], numbers[last]]), np.hstack(
-        [weights[first], weights[last]]
-    ) / 2
+    both_numbers = np.hstack([numbers[first], numbers[last]])
+    both_weights = np.hstack([weights[first], weights[last]])
+    return both_numbers, both_weights / 2
 
 
 def _on_arc(definition: Definition, dof: Functional, cells: Cells) -> np.ndarray:
     """By cell, an edge's DOF of each basis function, taken on the arc in place of the chord."""
-    points, edge = np.array(dof.points)[np.newaxis], dof.entity[1]
+    points = np.array(dof.points)[np.newaxis]
+    edge = dof.entity[1]
     start, end = basix.geometry(TRIANGLE)[EDGES[edge]]
     tangent, _, speed = cells.along(points, end - start)
     orientation = cells.frame.orientations[edge][:, np.newaxis]

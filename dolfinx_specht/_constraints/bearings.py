@@ -32,14 +32,15 @@ class Wall(NamedTuple):
     rows: Rows
 
     def half_edges_in_contact(self, is_active: np.ndarray) -> np.ndarray:
-        """Those of the edges that lie on the wall from end to end, given the rows that hold."""
+        """The half-edges that touch the wall from end to end, given the rows that hold."""
         starts_in_contact = is_active[: len(self.half_edges)]
         return self.half_edges[starts_in_contact.reshape(-1, 2).all(axis=1).repeat(2)]
 
 
 def wall_of(component: Component, line: HeldLine, source: int) -> Wall:
     """The inequalities along a line."""
-    outline, orders = component.outline, vertex_orders(component)
+    outline = component.outline
+    orders = vertex_orders(component)
     half_edges = np.flatnonzero(outline.is_on(line.line))
     # Where the wall runs on smoothly, the value lies between the ordinates on both sides.
     ends = half_edges[~np.isin(outline.onward[half_edges ^ 1], half_edges)]
@@ -64,5 +65,6 @@ def rows_of_points(V: fem.FunctionSpace, bc: fem.DirichletBC, source: int) -> Ro
     """The inequalities on the DOFs of a DirichletBC. Collective."""
     local, num_owned = bc.dof_indices()
     numbers = np.concatenate(V.mesh.comm.allgather(global_dofs(V, local[:num_owned])))
-    ones, places = np.ones((len(numbers), 1)), np.full(len(numbers), np.nan, dtype=complex)
+    ones = np.ones((len(numbers), 1))
+    places = np.full(len(numbers), np.nan, dtype=complex)
     return Rows(Step.CONTACT, 0, numbers[:, np.newaxis], ones, ones, places, source)

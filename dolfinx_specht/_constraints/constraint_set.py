@@ -56,7 +56,9 @@ class ConstraintSet:
     def __init__(
         self, conditions: Conditions, a: ufl.Form | None = None, unknown: fem.Function | None = None
     ):
-        self.conditions, self.V, self.version = conditions, conditions.V, 0
+        self.conditions = conditions
+        self.V = conditions.V
+        self.version = 0
         self._is_exact = fixed_mask(self.V, conditions.exact)
         self._corners: list[CornerSprings] = []
         self._walls: list[Wall] = []
@@ -125,7 +127,8 @@ class ConstraintSet:
 
     def follow_coefficients(self) -> None:
         """Size the springs for the form's coefficients as they are now."""
-        before, self._releases = self._releases, self._judge_corners()
+        before = self._releases
+        self._releases = self._judge_corners()
         if len(before) == len(self._releases) and all(map(_release_alike, before, self._releases)):
             self._assemble_springs()
         else:
@@ -183,19 +186,20 @@ class ConstraintSet:
 
     def given_way(self, stretch: np.ndarray) -> np.ndarray:
         """The part of w - g by which the corner springs have let the supports' edges move."""
-        shared, way = self.shared.gather(stretch), np.zeros_like(stretch)
+        shared = self.shared.gather(stretch)
+        way = np.zeros_like(stretch)
         self.shared.scatter(shared - self._firm_closure.P.times(shared), way)
         return way
 
     def contact_forces(self, residual: np.ndarray) -> np.ndarray:
-        """What each of the bearings' equations exerts, positive if it pulls the plate down."""
+        """The force of each bearing in contact, positive if it pulls the plate down."""
         forces = np.zeros(len(self.in_contact))
         multipliers = self._closure.multipliers(self.shared.gather(residual))
         forces[self.in_contact] = multipliers[Step.CONTACT].real
         return forces
 
     def joint_forces(self, residual: np.ndarray) -> list[np.ndarray]:
-        """What each joint exerts on the shared DOFs, given a residual on those. Not collective."""
+        """Each joint's forces on the shared DOFs, given a residual on those. Not collective."""
         if not self._ties:
             return []
         blocks = of_step(self.rows, Step.JOINTS)
@@ -222,6 +226,7 @@ class ConstraintSet:
         return change
 
     def _add_rows(self, component: Component) -> None:
+        """Collect the conditions of a component's supports, joints and walls."""
         for source, line in component.lines.items():
             half_edges = component.outline.half_edges_on(line.line)
             self._at_vertices += rows_at_vertices(component, line, half_edges, source)
@@ -242,21 +247,21 @@ class ConstraintSet:
             self._walls.append(wall_of(component, line, source))
 
     def _rest_of(self, wall: Wall, half_edges: np.ndarray) -> list[Rows]:
-        """What a simple support holds along some of a wall, beyond the vertices' w and slopes."""
+        """A simple support's conditions on part of a wall, but for its vertices' w and slopes."""
         arguments: Any = wall.component, wall.line, half_edges, wall.rows.source
         higher = [rows for rows in rows_at_vertices(*arguments) if rows.order > 1]
         return [*higher, *rows_on_edges(*arguments), *rows_on_arcs(*arguments)]
 
     @cached_property
     def _whole_closure(self) -> Closure:
-        """That of all rows."""
+        """The solutions of all rows, with elastic hinges taken as rigid."""
         if not self._in_elastic_hinges:
             return self._firm_closure
         return Closure(self.shared.stages(self.rows), self._is_given)
 
     @cached_property
     def _firm_closure(self) -> Closure:
-        """That with no corner released and all bearings in contact."""
+        """The solutions with no corner released and all bearings in contact."""
         if not self._releases and not self._bearings:  # then it has the same rows in one order
             return self._closure
         return Closure(self.shared.stages(self._firm_rows), self._is_given)
@@ -265,6 +270,7 @@ class ConstraintSet:
         return [release for corners in self._corners for release in corners.releases()]
 
     def _eliminate(self) -> None:
+        """Build P and the springs, for the corners and the contact as they are now."""
         released = np.concatenate([[], *(release.dofs[:, 0] for release in self._releases)])
         rows = [*self._elsewhere, *self._along_walls, *_locked_rows(self._releases)]
         for block in self._at_vertices:
@@ -294,6 +300,7 @@ class ConstraintSet:
         self._assemble_springs()
 
     def _assemble_springs(self) -> None:
+        """Add up the springs of corners, of elastic hinges and of soft contact."""
         parts = []
         for dofs, spring in self._releases:
             if spring is not None:

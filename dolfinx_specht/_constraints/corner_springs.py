@@ -9,7 +9,7 @@ import ufl
 from dolfinx import fem
 
 from .._corners.judgement import Corners, Spring, Verdict
-from .._corners.reading import Reading
+from .._corners.reading import FormTerms
 from .._corners.report import warn_of_corners
 from .._corners.survey import Holding
 from .._mechanics.rigid import component_values
@@ -68,12 +68,12 @@ class CornerSprings:
             holding = holding._replace(fixed_slopes=slopes)
         if sees_only_dofs:
             holding = holding._replace(sprung=component.outline.vertices[component.is_weak])
-        reading = Reading(a, V.mesh, component_values(V, space), unknown)
+        reading = FormTerms(a, V.mesh, component_values(V, space), unknown)
         self._corners = Corners(reading, component.definition, holding)
         self._verdicts: list[Verdict] | None = None
 
     def releases(self) -> list[Release]:
-        """Those for the present coefficients, but none on a wall that may let go."""
+        """The corners that springs hold at the present coefficients, but none on a bearing."""
         verdicts = self._corners.judge()
         if verdicts is not self._verdicts:
             self._verdicts = verdicts
@@ -124,18 +124,20 @@ class CornerSprings:
         return verdict if is_carried else verdict.without_spring()
 
     def _places(self, verdict: Verdict) -> np.ndarray:
-        """Those of a corner's vertices in the component's outline; none for an inner corner."""
+        """The places of a corner's vertices in the outline; none for an inner corner."""
         return np.flatnonzero(np.isin(self.component.outline.vertices, verdict.vertices))
 
     def _wall_edges(self, verdict: Verdict) -> np.ndarray:
         """The half-edges that leave a corner along walls that may let go."""
-        outline, walls = self.component.outline, self.component.walls.values()
+        outline = self.component.outline
+        walls = self.component.walls.values()
         if not walls:
             return np.zeros(0, dtype=int)
         is_wall = np.any([outline.is_on(wall.line) for wall in walls], axis=0)
         return np.flatnonzero(is_wall & np.isin(outline.start, self._places(verdict)))
 
     def _alternative(self) -> str:
+        """A sentence for the warning, if there is a remedy besides grading."""
         if not self._corners.can_have_springs:
             return (
                 "No corner spring is known for this element; the quadratic Specht element has them."
@@ -152,7 +154,7 @@ def _fixed_at_vertices(
     component: Component, V: fem.FunctionSpace, bcs: list[fem.DirichletBC]
 ) -> np.ndarray:
     """By vertex of the outline and DOF, whether some conditions fix it. Collective."""
-    if not any_rank(V.mesh.comm, np.array(len(bcs) > 0)):
+    if not any_rank(V.mesh.comm, len(bcs) > 0):
         return np.zeros((len(component.outline.vertices), 3), dtype=bool)
     numbers = component.dofs.at_vertices
     shared = SharedDofs(V, [numbers])

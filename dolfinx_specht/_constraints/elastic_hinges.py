@@ -74,7 +74,8 @@ def _at_ends(component: Component, pairs: np.ndarray) -> list[_Jump]:
 
 def _on_edges(component: Component, pairs: np.ndarray) -> list[_Jump]:
     """The jumps in the edges' own DOFs for the slope."""
-    definition, chords = component.definition, component.outline.chords[pairs]
+    definition = component.definition
+    chords = component.outline.chords[pairs]
     orientations = np.sign(2 * np.sign(chords.real) + np.sign(chords.imag))
     start, end = basix.geometry(definition.cell)[basix.topology(definition.cell)[1][0]]
     jumps = []

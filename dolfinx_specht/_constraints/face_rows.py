@@ -15,13 +15,14 @@ from .rows import Rows, Step
 
 
 def rows_on_faces(V: fem.FunctionSpace, faces: HeldFaces, source: int) -> Iterator[Rows]:
-    """What a support holds of each component of its space. Collective."""
+    """The conditions of a support on each component of its space. Collective."""
     for part in scalar_parts(V):
         for groups in dof_groups(part, faces.facets):
             own = groups.numbers, groups.x, faces.projections(groups)
             numbers, x, projections = _gathered(V.mesh, own)
             size = numbers.shape[1]
-            dofs, weights = numbers.repeat(size, axis=0), projections.reshape(-1, size)
+            dofs = numbers.repeat(size, axis=0)
+            weights = projections.reshape(-1, size)
             step = Step.SLOPES if groups.order == 1 else Step.OTHER_DERIVATIVES
             places = x.repeat(size, axis=0)
             rows = Rows(step, groups.order, dofs, weights, np.ones(dofs.shape), places, source)
@@ -50,7 +51,8 @@ def ties_on_faces(V: fem.FunctionSpace, faces: PeriodicFaces) -> Iterator[Rows]:
             unit = length**source.order  # so that slopes compare with values
             weights = unit * np.dstack([own, -far]).reshape(-1, 2 * size)
             dofs = np.hstack([numbers, far_numbers[partners]]).repeat(size, axis=0)
-            units, places = np.full(dofs.shape, unit), x.repeat(size, axis=0)
+            units = np.full(dofs.shape, unit)
+            places = x.repeat(size, axis=0)
             yield Rows(Step.JOINTS, source.order, dofs, weights, units, places)
 
 

@@ -68,9 +68,11 @@ class HeldEdges:
         self.value, self.slope = ((per_edge(flags) > 0) & is_real for flags in (fixed(0), slope))
 
         local = local_indices(msh, 1, outline.edges)
-        h, local = 2 * np.flatnonzero(local >= 0), local[local >= 0]
+        h = 2 * np.flatnonzero(local >= 0)
+        local = local[local >= 0]
         self.value[local] |= outline.held[h, 0]
         self.slope[local] |= outline.held[h, 1]
         is_exact = self.value & self.slope
         is_exact[np.setdiff1d(np.arange(len(is_exact)), local[outline.is_chord[h]])] = True
-        self.exact_value, self.exact_slope = self.value & is_exact, self.slope & is_exact
+        self.exact_value = self.value & is_exact
+        self.exact_slope = self.slope & is_exact

@@ -84,8 +84,11 @@ def lifting(
 
 def _exact_values(conditions: Conditions, dtype: np.dtype) -> tuple[np.ndarray, list[_Overwritten]]:
     """The owned DOFs that the exact conditions set. Of two by hand the later holds, as usual."""
-    V, count = conditions.V, num_owned_dofs(conditions.V)
-    g, is_set, overwritten = dof_vector(V, dtype).array.copy(), np.zeros(count, dtype=bool), []
+    V = conditions.V
+    count = num_owned_dofs(conditions.V)
+    g = dof_vector(V, dtype).array.copy()
+    is_set = np.zeros(count, dtype=bool)
+    overwritten = []
     for bc in conditions.exact:
         dofs = bc.dof_indices()[0]
         owned = dofs[dofs < count]
@@ -101,6 +104,7 @@ def _exact_values(conditions: Conditions, dtype: np.dtype) -> tuple[np.ndarray, 
 
 
 def _right_hand_side(conditions: Conditions, rows: Rows) -> np.ndarray:
+    """The value that each condition takes on its support's data. Collective."""
     if rows.source is None:
         return np.zeros(len(rows.dofs))
     return np.sum(rows.weights * conditions.holds[rows.source].data_at(rows.dofs), axis=1)
@@ -118,6 +122,7 @@ def _data_sizes(conditions: Conditions, given: np.ndarray) -> np.ndarray:
 
 
 def _sizes_along(hold: Hold) -> list[float]:
+    """The largest deflection and slope in one support's data, on this rank."""
     orders = np.array([len(dof.directions) for dof in plate_definition(hold.space).dofs])
     orders = orders.repeat(hold.space.value_size)
     lengths = Cells(hold.space.mesh, hold.cells).size[:, np.newaxis]
@@ -128,6 +133,7 @@ def _sizes_along(hold: Hold) -> list[float]:
 
 
 def _require_small(rows: Rows, misfits: np.ndarray, allowed: np.ndarray) -> None:
+    """Raise ValueError if g misses a condition by more than is allowed."""
     # Only the first two steps have their rows in the units of the derivative that they hold.
     is_in_own_units = rows.step < Step.JOINTS
     if rows.step == Step.ARCS or (is_in_own_units and rows.order > 1):

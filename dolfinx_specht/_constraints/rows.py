@@ -55,7 +55,7 @@ class Rows(NamedTuple):
     source: int | None = None
 
     def where(self, is_kept: np.ndarray) -> "Rows":
-        """Some of the conditions."""
+        """The conditions that a mask keeps."""
         arrays = ("dofs", "weights", "units", "places")
         kept: Any = {name: getattr(self, name)[is_kept] for name in arrays}
         return self._replace(**kept)
@@ -69,8 +69,9 @@ def vertex_orders(component: Component) -> np.ndarray:
 def rows_at_vertices(
     component: Component, line: HeldLine, half_edges: np.ndarray, source: int
 ) -> Iterator[Rows]:
-    """What a line holds at the start of each of some half-edges."""
-    outline, orders = component.outline, vertex_orders(component)
+    """The conditions of a support at the start of each of some half-edges."""
+    outline = component.outline
+    orders = vertex_orders(component)
     dofs = component.dofs.at_vertices[outline.start[half_edges]]
     shape = outline.tangent[half_edges], outline.curvature[half_edges], outline.offset[half_edges]
     for order, weights in vertex_rows(component.definition, line.held, *shape):
@@ -82,7 +83,7 @@ def rows_at_vertices(
 def rows_on_edges(
     component: Component, line: HeldLine, half_edges: np.ndarray, source: int
 ) -> Iterator[Rows]:
-    """What a line holds of the DOFs of the straight edges among some half-edges."""
+    """The conditions of a support on the DOFs of the straight edges among some half-edges."""
     outline, definition = component.outline, component.definition
     straight = half_edges[(half_edges % 2 == 0) & ~outline.is_arc[half_edges]]
     first_edge = np.zeros(len(straight), dtype=int)
@@ -90,7 +91,8 @@ def rows_on_edges(
     own = [index for index, dof in enumerate(definition.dofs) if dof.entity == (1, 0)]
     for column, index in enumerate(own):
         held = straight[is_held[:, index]]
-        dofs, ones = component.dofs.on_edges[held, column, np.newaxis], np.ones((len(held), 1))
+        dofs = component.dofs.on_edges[held, column, np.newaxis]
+        ones = np.ones((len(held), 1))
         middles = outline.z[held] + outline.chords[held] / 2
         order = len(definition.dofs[index].directions)
         yield Rows(Step.OTHER_DERIVATIVES, order, dofs, ones, ones, middles, source)

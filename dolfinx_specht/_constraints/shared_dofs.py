@@ -15,7 +15,7 @@ from .rows import TOLERANCES, Rows, Step
 
 
 class SharedDofs:
-    """Some groups of DOFs together, in the order of their global numbers.
+    """The union of some groups of DOFs, in the order of their global numbers.
 
     Attributes:
         numbers: Those numbers.
@@ -39,13 +39,13 @@ class SharedDofs:
         return np.searchsorted(self.numbers, numbers)
 
     def gather(self, values: np.ndarray) -> np.ndarray:
-        """Their entries of a distributed vector, or rows of a matrix. Collective."""
+        """The shared DOFs' entries of a distributed vector, or rows of a matrix. Collective."""
         own = np.zeros((len(self), *values.shape[1:]), dtype=np.result_type(values, float))
         own[self.own] = values[self.local]
         return sum_over_ranks(self._comm, own)
 
     def scatter(self, shared: np.ndarray, values: np.ndarray) -> None:
-        """The reverse: set this rank's entries of a distributed vector."""
+        """Set this rank's entries of a distributed vector from values on the shared DOFs."""
         values[self.local] = shared[self.own]
 
     def matrix(self, rows: Sequence[Rows]) -> Sparse:
@@ -58,10 +58,11 @@ class SharedDofs:
         return Sparse.joined(parts, (count, len(self)))
 
     def stages(self, rows: Sequence[Rows]) -> list[Stage]:
-        """Some conditions, ready to be eliminated. There is one stage for each step."""
+        """Sort conditions into one stage of elimination for each step."""
         stages = []
         for step in Step:
-            blocks, units = of_step(rows, step), np.zeros(len(self))
+            blocks = of_step(rows, step)
+            units = np.zeros(len(self))
             for block in blocks:
                 np.maximum.at(units, self.index(block.dofs), block.units)
             mixture = _solved_by_edge(blocks) if step == Step.ARCS and blocks else None
@@ -75,7 +76,7 @@ def of_step(rows: Sequence[Rows], step: Step) -> list[Rows]:
 
 
 def _solved_by_edge(blocks: Sequence[Rows]) -> Sparse:
-    """What solves the conditions of each arc for the DOFs of its own edge.
+    """The matrix that solves the conditions of each arc for the DOFs of its own edge.
 
     A polynomial of high degree grows fast beyond its triangle. Without this, some conditions would
     look as if others implied them.

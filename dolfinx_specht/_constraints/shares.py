@@ -22,8 +22,8 @@ class _Weights(NamedTuple):
     weights: np.ndarray
 
 
-class Shares:
-    """The linear map from a residual to each condition's forces, whole on every rank. Collective.
+class ForceSplitter:
+    """Splits a residual into each condition's forces. It is whole on every rank. Collective.
 
     Args:
         constraints: On a space with one scalar plate component.
@@ -35,7 +35,8 @@ class Shares:
     """
 
     def __init__(self, constraints: ConstraintSet, *, is_spread: bool):
-        self._constraints, self._count = constraints, len(constraints.conditions.bcs)
+        self._constraints = constraints
+        self._count = len(constraints.conditions.bcs)
         self._rows: list[list[Rows]] = [[] for _ in range(self._count)]
         conditions = constraints.conditions
         places = {record_of(bc): k for k, bc in enumerate(conditions.bcs)}
@@ -49,7 +50,8 @@ class Shares:
         slopes = self._slopes()
         self.shared = SharedDofs(constraints.V, [dofs, slopes, constraints.shared.numbers])
 
-        columns, size = self.shared.index(dofs), len(self.shared)
+        columns = self.shared.index(dofs)
+        size = len(self.shared)
         shares = weights / np.bincount(columns, weights, size)[columns]
         couples = self._couples(slopes, held)
         is_plain = ~np.isin(columns, couples[1])
@@ -88,7 +90,8 @@ class Shares:
     def _beside(self, held: _Weights) -> _Weights:
         """The other DOFs of the cells at those, by the number of held DOFs that they meet."""
         V = self._constraints.V
-        shared, marks = SharedDofs(V, [held.dofs]), dof_vector(V)
+        shared = SharedDofs(V, [held.dofs])
+        marks = dof_vector(V)
         marks.array[shared.local] = 1
         marks.scatter_forward()
         dofs = cell_dofs(V, np.arange(num_owned_cells(V.mesh)))
@@ -123,7 +126,8 @@ class Shares:
             from which it comes, and the share.
         """
         count = max(len(slopes), 1)
-        keys, products = [np.zeros(0, dtype=int)], [np.zeros((0, 2, 2))]
+        keys = [np.zeros(0, dtype=int)]
+        products = [np.zeros((0, 2, 2))]
         for k, rows in enumerate(self._rows):
             for block in rows:
                 if block.step in (Step.SLOPES, Step.CONTACT) and block.dofs.shape[1] > 2:

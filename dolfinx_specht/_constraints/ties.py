@@ -19,7 +19,8 @@ def ties_at_vertices(component: Component, joint: Joint) -> Iterator[Rows]:
     from_both_ends = np.hstack([pairs, pairs ^ 1])
     source = from_both_ends[0]
     if joint.is_hinge:
-        held, frames = [0], [(outline.tangent[source], outline.curvature[source])] * 2
+        held = [0]
+        frames = [(outline.tangent[source], outline.curvature[source])] * 2
     else:
         turn = np.vdot(*outline.chords[pairs])
         held = list(range(definition.order + 1))

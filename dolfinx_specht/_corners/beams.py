@@ -16,7 +16,7 @@ from .survey import Survey
 def stiffness_of_beams(
     msh: mesh.Mesh, survey: Survey, walls: np.ndarray, discrete: DiscretePatch
 ) -> Any:
-    """That of the beams on some half-edges, over the DOFs of the corner's vertices; or zero."""
+    """The stiffness of the beams on some half-edges, on the corner's DOFs; or zero."""
     patch, definition = discrete.patch, discrete.definition
     per_vertex = sum(dof.entity == (0, 0) for dof in definition.dofs)
     nodes, weights = np.polynomial.legendre.leggauss(definition.space.degree)
@@ -38,7 +38,6 @@ def stiffness_of_beams(
         # The value stays held, so only the derivatives matter.
         by_vertex[:, np.searchsorted(patch.centres, start), 1:] = (own @ t @ t)[:, 1:]
         curvatures = by_vertex.reshape(len(X), -1)
-        total = (
-            total + survey.EI[half_edge] * abs(chord) / 2 * (curvatures.T * weights) @ curvatures
-        )
+        factor = survey.EI[half_edge] * abs(chord) / 2
+        total = total + factor * (curvatures.T * weights) @ curvatures
     return total

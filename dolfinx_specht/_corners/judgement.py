@@ -24,7 +24,7 @@ from .._supports.lines import has_vertex_slopes, vertex_powers
 from .._warning import warn
 from .beams import stiffness_of_beams
 from .patch import Neighbourhood, Patch
-from .reading import Reading
+from .reading import FormTerms
 from .singular import MILDEST, Sector, SingularFunctions
 from .springs import Calibration, DiscretePatch, discretised
 from .survey import Holding, Survey, row_and_null_space
@@ -40,7 +40,7 @@ _CYLINDERS = np.column_stack([_DIRECTIONS.real**2, _DIRECTIONS.imag**2, (_DIRECT
 
 
 class Spring(NamedTuple):
-    """What stands in for the conditions on the derivatives at a corner.
+    """The spring that stands in for the conditions on the derivatives at a corner.
 
     Attributes:
         stiffness: Over all DOFs of the corner's vertices. It is at rest in the supports' data.
@@ -71,7 +71,7 @@ class Verdict(NamedTuple):
     error_when_held: float
 
     def without_spring(self) -> "Verdict":
-        """For a solver that cannot use it."""
+        """The verdict for a solver that cannot use the spring."""
         return self._replace(spring=None, error=self.error_when_held)
 
 
@@ -86,7 +86,7 @@ class _Ring(NamedTuple):
 
 @dataclass
 class _Corner:
-    """One that is singular.
+    """A singular corner, with all that is needed to judge it.
 
     Attributes:
         leaving: Its half-edges.
@@ -106,7 +106,7 @@ class _Corner:
 
 
 class Corners:
-    """Those of one plate component. Everything is collective.
+    """The judge of one plate component's corners. Everything is collective.
 
     Args:
         reading: Its form.
@@ -114,10 +114,13 @@ class Corners:
         holding: Its supports and joints.
     """
 
-    def __init__(self, reading: Reading, definition: Definition, holding: Holding):
-        self.reading, self.definition, self._holding = reading, definition, holding
+    def __init__(self, reading: FormTerms, definition: Definition, holding: Holding):
+        self.reading = reading
+        self.definition = definition
+        self._holding = holding
         self._mesh = reading.mesh
-        self._digest, self._verdicts = b"", list[Verdict]()
+        self._digest = b""
+        self._verdicts = list[Verdict]()
 
     @property
     def can_have_springs(self) -> bool:
@@ -127,16 +130,17 @@ class Corners:
     def judge(self) -> list[Verdict]:
         """All ranks' verdicts, for the form's coefficients as they are now."""
         digest = self.reading.digest()
-        if any_rank(self._mesh.comm, np.array(digest != self._digest)):
+        if any_rank(self._mesh.comm, digest != self._digest):
             self._verdicts = self._judged() if self.reading.rigidity.terms else []
             self._digest = digest
         return self._verdicts
 
     def singular_among(self, vertices: np.ndarray) -> np.ndarray:
-        """Those of some global vertices at which the moments have no bound."""
+        """The vertices, among some global ones, at which the moments have no bound."""
         if not self.reading.rigidity.terms:
             return vertices[:0]
-        corners, survey = self._singular_corners(self.reading.steps(), vertices), self._survey
+        corners = self._singular_corners(self.reading.steps(), vertices)
+        survey = self._survey
         found = [survey.vertices[survey.start[corner.leaving]] for corner in corners]
         everywhere = [own for part in self._mesh.comm.allgather(found) for own in part]
         return vertices[np.isin(vertices, np.concatenate([[], *everywhere]))]
@@ -144,7 +148,7 @@ class Corners:
     def _singular_corners(
         self, steps: np.ndarray | None, among: np.ndarray | None = None
     ) -> list[_Corner]:
-        """This rank's share of them, perhaps only at some vertices."""
+        """This rank's share of the singular corners, perhaps only at some vertices."""
         msh = self._mesh
         steps = np.zeros(0, dtype=np.int64) if steps is None else steps
         survey = self._survey = Survey(msh, self._holding, self.reading.members(), steps)
@@ -175,15 +179,18 @@ class Corners:
         return min(cases, key=lambda case: case.functions.exponents[0].real, default=None)
 
     def _judged(self) -> list[Verdict]:
-        msh, steps = self._mesh, self.reading.steps()
+        """The verdicts of all singular corners, the same on every rank."""
+        msh = self._mesh
+        steps = self.reading.steps()
         if steps is None:
             warn(
                 "The rigidity jumps by a factor of four or more at too many edges for their "
                 "corners to be judged. The plate may be several per cent too stiff; compare with a "
                 "mesh that has several cells in each region."
             )
-        corners, survey = self._singular_corners(steps), self._survey
-        if not any_rank(msh.comm, np.array(len(corners) > 0)):
+        corners = self._singular_corners(steps)
+        survey = self._survey
+        if not any_rank(msh.comm, len(corners) > 0):
             return []
 
         self._span = self._span_of_plate()
@@ -199,11 +206,13 @@ class Corners:
         return sorted(everywhere, key=lambda verdict: (verdict.place.real, verdict.place.imag))
 
     def _first_ring(self, vertices: np.ndarray) -> _Ring:
+        """The cells at some vertices, with the form's rigidity in each."""
         msh, reading = self._mesh, self.reading
         indices = cells_at(msh, vertices)
         numbers = global_indices(msh, 0, entities_of_owned_cells(msh, 0)[indices])
         rows, local = np.nonzero(np.isin(numbers, vertices))
-        cells, X = Cells(msh, indices[rows]), basix.geometry(msh.basix_cell())
+        cells = Cells(msh, indices[rows])
+        X = basix.geometry(msh.basix_cell())
         just_inside = 0.99 * X[local] + 0.01 * X.mean(axis=0)
         D = np.broadcast_to(_ISOTROPIC, (len(rows), 3, 3))
         if reading.rigidity.is_known:
@@ -246,13 +255,18 @@ class Corners:
         return _Corner(leaving, rigidity, is_stiff, functions, size, is_understood)
 
     def _has_patch(self, corner: _Corner) -> bool:
-        """The sides of a periodic joint lie apart, and an elastic hinge has a scale of its own."""
+        """Whether a patch of cells can stand for the corner.
+
+        It cannot at a periodic joint, whose sides lie apart, or at an elastic hinge, which has a
+        scale of its own.
+        """
         survey, leaving = self._survey, corner.leaving
         is_periodic = (survey.twin[leaving] >= 0) & ~survey.is_hinge[leaving]
         is_elastic = survey.hinge_stiffness[leaving] > 0
         return self.can_have_springs and not np.any(is_periodic | is_elastic)
 
     def _two_rings(self, corners: list[_Corner]) -> Neighbourhood:
+        """Two rings of cells around all ranks' corners."""
         msh, survey = self._mesh, self._survey
         leaving = np.concatenate([np.zeros(0, dtype=int), *(c.leaving for c in corners)])
         vertices = survey.vertices[survey.start[np.concatenate(msh.comm.allgather(leaving))]]
@@ -274,7 +288,7 @@ class Corners:
         return min(extent, np.sqrt(2 * area), 4 * area / max(held_length, 1e-30))
 
     def _by_exponents(self, corner: _Corner) -> Verdict:
-        """From defects that are typical of patches."""
+        """Judge a corner that has no patch, by the defects that patches typically have."""
         defects = 0.03 / corner.functions.exponents.real**2
         error = self._error(corner, 2 * corner.size, defects)
         return self._verdict(corner, None, error, error)
@@ -290,7 +304,10 @@ class Corners:
         return float(errors[s < _MILD].max(initial=0))
 
     def _by_patch(self, corner: _Corner, discrete: DiscretePatch) -> Verdict:
-        survey, leaving, patch = self._survey, corner.leaving, discrete.patch
+        """Judge a corner by its patch of cells, which also sizes its spring."""
+        survey = self._survey
+        leaving = corner.leaving
+        patch = discrete.patch
         conditions = survey.slope_rows(leaving, survey.held[leaving], with_ties=True)
         of_supports = row_and_null_space(conditions)[0]
         staying = self._staying_rows(corner, patch.centres)
@@ -315,7 +332,10 @@ class Corners:
         return np.vstack([of_members, np.eye(is_fixed.size)[is_fixed.ravel()]])
 
     def _may_release(self, corner: _Corner, patch: Patch) -> bool:
-        survey, leaving, sprung = self._survey, corner.leaving, self._holding.sprung
+        """Whether a spring may stand in for the supports' conditions on the slopes."""
+        survey = self._survey
+        leaving = corner.leaving
+        sprung = self._holding.sprung
         is_idle = survey.held[leaving, 0] & ~survey.is_arc[leaving] & ~survey.is_chord[leaving]
         is_idle &= np.isfinite(survey.EI[leaving])
         # A weak beam holds the slope below the scale of the mesh, by an amount that is not known.
@@ -336,9 +356,11 @@ class Corners:
     def _spring(
         self, corner: _Corner, discrete: DiscretePatch, found: Calibration, held: np.ndarray
     ) -> Spring | None:
+        """Scale a calibrated spring to the corner's rigidity; None if it has no direction."""
         if len(found.stiffnesses) == 0:
             return None
-        count, per_vertex = len(discrete.patch.centres), len(vertex_powers(self.definition))
+        count = len(discrete.patch.centres)
+        per_vertex = len(vertex_powers(self.definition))
         slopes = np.arange(count * per_vertex).reshape(count, -1)[:, 1:3].ravel()
         directions = np.eye(count * per_vertex)[:, slopes] @ found.directions
         stiffness = corner.rigidity * (directions * found.stiffnesses) @ directions.T

@@ -19,7 +19,7 @@ _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(10)
 
 
 class Neighbourhood(NamedTuple):
-    """Some cells, whole on every rank.
+    """Cells near the corners, whole on every rank.
 
     Attributes:
         vertices: By cell, its vertices' global indices.
@@ -61,7 +61,10 @@ class Patch:
         nearby: Neighbourhood,
         functions: SingularFunctions,
     ):
-        self._survey, self._leaving, self._held, self.functions = survey, leaving, held, functions
+        self._survey = survey
+        self._leaving = leaving
+        self._held = held
+        self.functions = functions
         numbers = survey.vertices[survey.start]
         self.centres = np.unique(numbers[leaving])
         first_ring = np.unique(nearby.at(self.centres).vertices)
@@ -91,7 +94,7 @@ class Patch:
         return bool(sizes.min() < 1e-3 * sizes.max())
 
     def jets(self, z: np.ndarray, cells: np.ndarray | slice = slice(None)) -> list[np.ndarray]:
-        """Those of the singular functions, at points in each of some cells."""
+        """The singular functions' values and derivatives, at points in each of some cells."""
         return self.functions.jets(z, self.sectors[cells], self.z[cells].mean(axis=1))
 
     def exact_energies(self, cell: basix.CellType) -> tuple[np.ndarray, np.ndarray]:
@@ -118,7 +121,8 @@ class Patch:
     def numbering(self, definition: Definition) -> tuple[np.ndarray, np.ndarray]:
         """Each cell's DOFs, and for each DOF whether its entity has an inner vertex."""
         names, inverse = np.unique(self.vertices, return_inverse=True)
-        local, is_inner = np.reshape(inverse, self.vertices.shape), np.isin(names, self._inner)
+        local = np.reshape(inverse, self.vertices.shape)
+        is_inner = np.isin(names, self._inner)
         ends = local[:, basix.topology(definition.cell)[1]]
         edge_keys = len(names) * (1 + ends.min(axis=2)) + ends.max(axis=2)
         cell_keys = -1 - np.arange(len(local)).reshape(-1, 1)
@@ -135,7 +139,7 @@ class Patch:
     def vertex_dofs(
         self, definition: Definition, dofs: np.ndarray, vertices: np.ndarray
     ) -> np.ndarray:
-        """Those of some vertices, from each cell's."""
+        """The patch's DOFs at some vertices, given those of each cell."""
         count = sum(dof.entity == (0, 0) for dof in definition.dofs)
         places = np.argmax(self.vertices.ravel() == vertices[..., np.newaxis], axis=-1)
         return dofs[:, : count * self.vertices.shape[1]].reshape(-1, count)[places]
@@ -167,10 +171,13 @@ class Patch:
         self, definition: Definition, dofs: np.ndarray, size: int
     ) -> list[np.ndarray]:
         """Dense conditions for all that the lines hold, but for the corner's own derivatives."""
-        survey, leaving, identity = self._survey, self._leaving, np.eye(size)
+        survey = self._survey
+        leaving = self._leaving
+        identity = np.eye(size)
         tangents = survey.tangent[leaving]
         at_vertices = identity[self.vertex_dofs(definition, dofs, self._paths[:, :-1])]
-        on_edges, twins = self._edge_dofs(definition, dofs), survey.twin[leaving]
+        on_edges = self._edge_dofs(definition, dofs)
+        twins = survey.twin[leaving]
         is_hinged = twins >= 0
         twins = np.argmax(twins[:, np.newaxis] == leaving, axis=1)
         own = [k for k, dof in enumerate(definition.dofs) if dof.entity == (1, 0)]
@@ -197,7 +204,7 @@ class Patch:
         return dofs[:, columns].reshape(len(ends), sum(columns) // self.vertices.shape[1])[places]
 
     def _straightened(self, z: np.ndarray) -> np.ndarray:
-        """With the lines' vertices on their tangents, unless that would crush a cell."""
+        """The vertices with the lines moved onto their tangents, unless that crushes a cell."""
         moved = z.copy()
         for path, tangent in zip(self._paths, self._survey.tangent[self._leaving], strict=True):
             is_on = (self.vertices[..., np.newaxis] == path).any(axis=2)

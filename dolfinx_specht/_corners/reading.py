@@ -47,8 +47,8 @@ class Members(NamedTuple):
     EI: np.ndarray
 
 
-class Reading:
-    """One plate component of a bilinear form in the plane. Everything is collective.
+class FormTerms:
+    """A bilinear form's terms in one plate component. Everything is collective.
 
     Args:
         a: The form.
@@ -64,12 +64,15 @@ class Reading:
         direction: np.ndarray,
         unknown: fem.Function | None = None,
     ):
-        self._form, self.mesh, self._direction, self._unknown = a, msh, direction, unknown
+        self._form = a
+        self.mesh = msh
+        self._direction = direction
+        self._unknown = unknown
         self.rigidity = Rigidity(a, msh, direction)
 
     @cached_property
     def is_plain(self) -> bool:
-        """Whether its highest terms are a known rigidity, the same in every state."""
+        """Whether the form's highest terms are a known rigidity, the same in every state."""
         inputs = [f for term in self.rigidity.terms for f in term.inputs]
         is_nonlinear = any(f is self._unknown for f in inputs)
         has_higher_terms = bool(terms_of(self._form, self.mesh, "cell", (3, 3)))
@@ -93,9 +96,8 @@ class Reading:
         is_coupled = np.zeros(len(X), dtype=bool)
         for order, terms in enumerate(self._coupling_terms if self.is_plain else (), start=1):
             strain = np.multiply.outer(others, _uneven((2,) * order))[np.newaxis, np.newaxis]
-            is_coupled |= (
-                total_in_cells(terms, cells, X[:, np.newaxis], curvature, strain)[:, 0] != 0
-            )
+            energies = total_in_cells(terms, cells, X[:, np.newaxis], curvature, strain)
+            is_coupled |= energies[:, 0] != 0
         return is_coupled
 
     def steps(self) -> np.ndarray | None:
@@ -113,6 +115,7 @@ class Reading:
 
     def members(self) -> Members:
         """The edges with terms of their own, other than those of ``weak_support``."""
+        # The six columns: two strengths, two stiffnesses against curvature, EI, and doubts of it.
         parts = [(np.zeros(0, dtype=np.int64), np.zeros((0, 6)))]
         for order, terms in enumerate(self._facet_terms):
             parts += [self._along_edges(term, order) for term in terms]
@@ -129,7 +132,7 @@ class Reading:
 
     @cached_property
     def _coupling_terms(self) -> list[list[Term]]:
-        """Those with the test function's Hessian, by the order of the trial function's."""
+        """The terms in the test function's Hessian, by the trial function's order."""
         if self._direction.size == 1:
             return []
         return [terms_of(self._form, self.mesh, "cell", (2, 1)), self.rigidity.terms]
@@ -140,7 +143,7 @@ class Reading:
 
     @cached_property
     def _facet_terms(self) -> list[list[Term]]:
-        """By order. Terms on all inner edges are a penalty on jumps, and no member."""
+        """The terms on edges, by order. One on all inner edges is a penalty, and is left out."""
         by_order = []
         for order in range(3):
             outer, inner = (
@@ -159,7 +162,8 @@ class Reading:
         middles = corners[basix.topology(msh.basix_cell())[1]].mean(axis=1)
         X = (middles + _INSIDE * (corners.mean(axis=0) - middles)).repeat(len(_PROBES), axis=0)
         probes = np.tile(_PROBES, (len(middles), 1))
-        edges, owned = entities_of_owned_cells(msh, 1), np.arange(num_owned_cells(msh))
+        edges = entities_of_owned_cells(msh, 1)
+        owned = np.arange(num_owned_cells(msh))
         logarithms = np.empty((*edges.shape, len(_PROBES)))
         for batch in batches(len(owned)):
             cells = Cells(msh, owned[batch])
@@ -181,10 +185,12 @@ class Reading:
         """Global edges of owned cells, and their parts of the columns that ``members`` adds up."""
         msh, integral = self.mesh, term.integral
         selection = facets_of_integral(msh, integral)
-        if not any_rank(msh.comm, np.array(len(selection) > 0)):
+        if not any_rank(msh.comm, len(selection) > 0):
             return np.zeros(0, dtype=np.int64), np.zeros((0, 6))
-        facets, is_known = Facets(msh, selection), term.is_known
-        edges, count = global_indices(msh, 1, facets.indices), len(facets.cells)
+        facets = Facets(msh, selection)
+        is_known = term.is_known
+        edges = global_indices(msh, 1, facets.indices)
+        count = len(facets.cells)
         if count == 0 or (order < 2 and not is_known):
             return edges[:0], np.zeros((0, 6))
         if not is_known:  # as stiff as can be, which releases nothing
@@ -194,7 +200,8 @@ class Reading:
         lengths = cells.edge_lengths[np.arange(count), facets.local, np.newaxis]
         share = 0.5 if integral.integral_type() == "interior_facet" else 1.0
         stiffnesses = share * self._stiffnesses(term, order, cells, facets.local)
-        means, sizes = stiffnesses.mean(axis=2), np.abs(stiffnesses).max(axis=2)
+        means = stiffnesses.mean(axis=2)
+        sizes = np.abs(stiffnesses).max(axis=2)
         sizes[sizes < 1e-12 * sizes.max(axis=1, keepdims=True)] = 0
         strength = sizes * lengths ** (3 - 2 * order) / _HOLDING[order]
         if order < 2:

@@ -36,7 +36,7 @@ class Sector(NamedTuple):
 
 
 class SingularFunctions:
-    """All those with an exponent below ``MILDEST``.
+    """A corner's singular functions that have an exponent below ``MILDEST``.
 
     Args:
         sectors: Those of the corner.
@@ -49,15 +49,11 @@ class SingularFunctions:
     def __init__(self, sectors: list[Sector], free_slopes: int):
         self.sectors = sectors
         # In each sector's own frame, turned copies of a corner are one problem.
-        key = tuple(
-            (
-                round(s.angle, _DIGITS),
-                s.unknowns,
-                *_turned(s.D, np.angle(s.start)).round(_DIGITS).flat,
-            )
-            for s in sectors
-        )
-        self.exponents, self._counts, self._weights = _solved(key, free_slopes)
+        key = []
+        for sector in sectors:
+            D = _turned(sector.D, np.angle(sector.start)).round(_DIGITS)
+            key.append((round(sector.angle, _DIGITS), sector.unknowns, *D.flat))
+        self.exponents, self._counts, self._weights = _solved(tuple(key), free_slopes)
 
     def jets(self, z: np.ndarray, sectors: np.ndarray, centres: np.ndarray) -> list[np.ndarray]:
         """Values, gradients and Hessians, by cell, point, function and axes.
@@ -69,7 +65,8 @@ class SingularFunctions:
         """
         angles = np.array([sector.angle for sector in self.sectors])[sectors, np.newaxis]
         starts = np.array([sector.start for sector in self.sectors])[sectors, np.newaxis]
-        counts, centres = self._counts[sectors, np.newaxis], centres[:, np.newaxis]
+        counts = self._counts[sectors, np.newaxis]
+        centres = centres[:, np.newaxis]
         from_middle = np.angle(centres / starts / np.exp(0.5j * angles)) + np.angle(z / centres)
         position = (from_middle / angles + 0.5) * counts
         within = np.floor(position).clip(0, counts - 1).astype(int)
@@ -77,7 +74,8 @@ class SingularFunctions:
         table = _table(2 * (position - within) - 1, angles / counts / 2)
         f, df, ddf = np.einsum("dcpb,cpbm->dcpm", table, self._weights[pieces])
 
-        r, s = np.maximum(np.abs(z), 1e-30)[..., np.newaxis], self.exponents
+        r = np.maximum(np.abs(z), 1e-30)[..., np.newaxis]
+        s = self.exponents
         radial = np.stack([z.real, z.imag], axis=-1)[..., np.newaxis, :] / r[..., np.newaxis]
         around = radial[..., ::-1] * [-1, 1]
         power = r ** (s - 1)
@@ -103,7 +101,8 @@ def _times(factor: np.ndarray, first: np.ndarray, second: np.ndarray | None = No
 
 def _turned(D: np.ndarray, angles: np.ndarray | float) -> np.ndarray:
     """A rigidity in frames that are turned by some angles."""
-    c, s = np.cos(angles), np.sin(angles)
+    c = np.cos(angles)
+    s = np.sin(angles)
     rows = [[c * c, s * s, -c * s], [s * s, c * c, c * s], [2 * c * s, -2 * c * s, c * c - s * s]]
     to_fixed_frame = np.moveaxis(np.array(rows), (0, 1), (-2, -1))
     return to_fixed_frame.swapaxes(-1, -2) @ D @ to_fixed_frame
@@ -111,9 +110,14 @@ def _turned(D: np.ndarray, angles: np.ndarray | float) -> np.ndarray:
 
 @lru_cache(maxsize=1024)
 def _solved(sectors: tuple[tuple, ...], free_slopes: int) -> tuple[np.ndarray, ...]:
-    """The exponents, each sector's number of pieces, and each piece's weights on its basis."""
+    """Solve the eigenproblem in the angle.
+
+    Returns the exponents, each sector's number of pieces, and each piece's weights on its basis.
+    """
     next_number = 1 + max(max(sector[1]) for sector in sectors)
-    counts, blocks, unknowns = [], [], []
+    counts = []
+    blocks = []
+    unknowns = []
     for angle, ends, *entries in sectors:
         D = np.reshape(entries, (3, 3))
         is_isotropic = bool(np.abs(_turned(D, 0.6) - D).max() < 0.05 * D[0, 0])
@@ -129,7 +133,8 @@ def _solved(sectors: tuple[tuple, ...], free_slopes: int) -> tuple[np.ndarray, .
     # Held unknowns go to the last row and column, which are dropped.
     numbers = np.vstack(unknowns)
     used = np.unique(numbers[numbers >= 0])
-    numbers, size = np.where(numbers < 0, -1, np.searchsorted(used, numbers)), len(used)
+    numbers = np.where(numbers < 0, -1, np.searchsorted(used, numbers))
+    size = len(used)
     A = np.zeros((size + 1, size + 1, 5))
     np.add.at(A, (numbers[:, :, np.newaxis], numbers[:, np.newaxis]), np.concatenate(blocks))
     A = np.moveaxis(A[:-1, :-1], 2, 0)
@@ -170,7 +175,7 @@ def _piece_matrices(angle: float, count: int, D: np.ndarray) -> np.ndarray:
 def _table(t: np.ndarray, half: np.ndarray) -> np.ndarray:
     """The basis and two derivatives by the angle, at positions from -1 to 1 in pieces."""
     half = half[..., np.newaxis]
-    is_slope = np.arange(_DEGREE + 1) % 2 * (np.arange(_DEGREE + 1) < 4)
+    is_slope = np.isin(np.arange(_DEGREE + 1), [1, 3])  # of Hermite's cubics
     values = legendre.legvander(t, _DEGREE)
     return np.array([values @ basis * half ** (is_slope - k) for k, basis in enumerate(_basis())])
 

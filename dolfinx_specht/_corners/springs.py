@@ -79,7 +79,8 @@ class DiscretePatch(NamedTuple):
         w -= flexibility @ (A @ w)
 
         exact, plain = patch.exact_energies(definition.cell)
-        missing, slopes = exact - w.conj().T @ A @ w, probes.T @ w
+        missing = exact - w.conj().T @ A @ w
+        slopes = probes.T @ w
         compliance = probes.T @ flexibility @ probes
         count = _count_to_fit(patch.functions.exponents, len(slopes))
         fit = missing[:count, :count], plain[:count, :count], slopes[:, :count], compliance
@@ -89,7 +90,8 @@ class DiscretePatch(NamedTuple):
             added = slopes.conj().T @ np.linalg.solve(compliance + spring_compliance, slopes)
             return _relative(missing - added, plain, patch.functions.exponents)
 
-        with_spring, without = defects(axes / stiffnesses @ axes.T), defects(0 * compliance)
+        with_spring = defects(axes / stiffnesses @ axes.T)
+        without = defects(0 * compliance)
         return Calibration(stiffnesses, releasable @ axes, with_spring, without)
 
 
@@ -124,7 +126,10 @@ def discretised(
 
 
 def _count_to_fit(exponents: np.ndarray, slopes: int) -> int:
-    """Each released slope can mend one function, or its share of several that are as severe."""
+    """How many singular functions the spring is fitted to.
+
+    Each released slope can mend one function, or its share of several that are as severe.
+    """
     return int(np.sum(exponents.real <= exponents.real[:slopes].max(initial=0) + 1e-6))
 
 
@@ -148,10 +153,12 @@ def _fitted(
     orthonormal = mixtures[:, is_distinct] / np.sqrt(sizes[is_distinct])
     energies, mixtures = np.linalg.eigh(orthonormal.conj().T @ missing @ orthonormal)
     slopes = slopes @ orthonormal @ mixtures
-    energies = np.where((energies > 1e-9) | (may_be_negative & (energies < -1e-9)), energies, 1e-9)
+    is_missing = (energies > 1e-9) | (may_be_negative & (energies < -1e-9))
+    energies = np.where(is_missing, energies, 1e-9)
     in_series = (slopes / energies @ slopes.conj().T).real
 
-    moved = np.linalg.eigh((slopes @ slopes.conj().T).real)[1][:, -len(energies) :]
+    _, directions = np.linalg.eigh((slopes @ slopes.conj().T).real)
+    moved = directions[:, -len(energies) :]  # those in which the functions turn the slopes
     own = np.linalg.inv(moved.T @ np.linalg.solve(compliance, moved))
     compliances, axes = np.linalg.eigh(moved.T @ in_series @ moved - own)
     # Under two Laplacians a patch is too stiff even with free slopes, and takes a negative

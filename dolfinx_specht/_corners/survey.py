@@ -62,12 +62,14 @@ class Survey(HeldOutline):
             return result
 
         self.strength, self.has_curvature, self.EI = map(by_half_edge, members[1:])
-        self.twin, self.is_hinge = np.full(count, -1), np.zeros(count, dtype=bool)
+        self.twin = np.full(count, -1)
+        self.is_hinge = np.zeros(count, dtype=bool)
         self.hinge_stiffness = np.zeros(count)
         for joint in holding.joints:
             pairs = self.half_edges_of(joint.pairs)
             pairs = np.hstack([pairs, pairs ^ 1])
-            self.twin[pairs], self.is_hinge[pairs] = pairs[::-1], joint.is_hinge
+            self.twin[pairs] = pairs[::-1]
+            self.is_hinge[pairs] = joint.is_hinge
             self.hinge_stiffness[pairs] += joint.stiffness
 
         is_member, is_tied = self.strength > 0, self.twin >= 0
@@ -83,7 +85,7 @@ class Survey(HeldOutline):
         return rigid
 
     def corners(self) -> Iterator[np.ndarray]:
-        """For each place where a line ends, turns, changes or meets another, those that leave it.
+        """The half-edges that leave each place where a line ends, turns, changes or meets another.
 
         Vertices that a joint ties together are one place.
         """

@@ -22,7 +22,8 @@ def create_basix_element(
     space = definition.space
     is_oriented = definition.cell == TETRAHEDRON or any(dof.is_odd for dof in definition.dofs)
     if isinstance(space, PolynomialSpace) and not is_oriented:
-        degree, (nodes, weights, basis) = space.degree, _on_reference(definition, space)
+        degree = space.degree
+        nodes, weights, basis = _on_reference(definition, space)
     else:
         # Its lattice needs a point on the diagonal for each DOF of an edge, and one for each other.
         on_edge = sum(dof.entity == (1, 0) for dof in definition.dofs)
@@ -77,7 +78,7 @@ def _on_reference(definition: Definition, space: PolynomialSpace) -> tuple[np.nd
 
 
 def _stand_in(definition: Definition, degree: int) -> tuple[np.ndarray, ...]:
-    """The same for an unrelated element that has the same number of DOFs on each entity."""
+    """Points, weights and basis of an unrelated element with as many DOFs on each entity."""
     points = _stand_in_points(definition, degree)
     basis = PolynomialSpace(degree=degree, cell=definition.cell).tabulate(0, points)[0]
     # Not 1, or DOLFINx would take the DOFs for point values; and its own for each element,

@@ -29,7 +29,8 @@ def scalar_plate(element: Element) -> PlateElement | None:
 
 def plate_parts(element: Element) -> list[PlateElement]:
     """The scalar plate elements that an element consists of."""
-    return [plate for part in unmixed_parts(element) if (plate := scalar_plate(part)) is not None]
+    plates = map(scalar_plate, unmixed_parts(element))
+    return [plate for plate in plates if plate is not None]
 
 
 def with_parents(element: Element) -> Element:

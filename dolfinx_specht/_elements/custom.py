@@ -48,7 +48,8 @@ def functional(
     """
     if entity not in ("vertex", "edge", "cell"):
         raise ValueError(f"The entity must be 'vertex', 'edge' or 'cell', not {entity!r}.")
-    if derivative not in ("", "n") if entity == "edge" else set(derivative) - set("xy"):
+    is_known = derivative in ("", "n") if entity == "edge" else set(derivative) <= set("xy")
+    if not is_known:
         raise ValueError(
             "The derivative must be '' or 'n' on an edge, and made of 'x' and 'y' elsewhere; got "
             f"{derivative!r}."
@@ -99,7 +100,9 @@ def custom_element(
         >>> dofs = [specht.functional("vertex"), specht.functional("edge", "n")]
         >>> morley = specht.custom_element(quadratics, dofs)
     """
-    span, dofs, constraints = list(span), list(dofs), list(constraints)
+    span = list(span)
+    dofs = list(dofs)
+    constraints = list(constraints)
     if not span or not dofs:
         raise ValueError("An element needs at least one function and one DOF.")
     if not all(isinstance(f, Functional) for f in chain(*dofs, *constraints)):

@@ -46,11 +46,15 @@ class Definition:
         gives_shear: bool = False,
         warning: str = "",
     ):
-        self.space, self.cell, self.dim = space, space.cell, dimension(space.cell)
+        self.space = space
+        self.cell = space.cell
+        self.dim = dimension(space.cell)
         self.dofs = tuple(sorted(dofs, key=lambda dof: dof.entity))
         self.constraints = tuple(constraints)
         self.complete_degree = complete_degree
-        self.is_continuous, self.gives_shear, self.warning = is_continuous, gives_shear, warning
+        self.is_continuous = is_continuous
+        self.gives_shear = gives_shear
+        self.warning = warning
 
         self.parent_dofs = self.dofs + self.constraints + self._further_parent_dofs()
         self.order = max(len(f.directions) for f in self.parent_dofs)
@@ -145,6 +149,7 @@ class Definition:
         return np.array([[row.get(j, 0.0) for j in range(len(self.dofs))] for row in rows])
 
     def _expand_in_parent_dofs(self, tangential: Functional) -> dict[Functional, float]:
+        """A derivative along an edge or a face, as a combination of the parent's DOFs."""
         if not set(tangential.directions) <= set(TANGENTIAL):
             missing = "".join(d.name.lower() for d in tangential.directions)
             raise ValueError(
@@ -163,6 +168,7 @@ def add_scaled(row: Row, factor: Number, other: Row) -> None:
 
 
 def _sign(f: Functional, frame: Frame) -> Number:
+    """The sign that its edge's orientation gives to a functional."""
     return frame.orientations[f.entity[1]] if f.is_odd else 1.0
 
 

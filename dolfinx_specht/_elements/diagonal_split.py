@@ -102,20 +102,15 @@ class DiagonalSplit(Definition):
                     for i, j in c
                     if i + j < degree
                 }
-            (a, b), degree = np.moveaxis(local[:, :, piece], -1, 0), 3 - len(axes)
-            values = [
-                comb(degree, i)
-                * comb(degree - i, j)
-                * a**i
-                * b**j
-                * (1 - a - b) ** (degree - i - j)
-                for i, j in c
-            ]
-            table += shares[:, :, [piece]] * (np.stack(values, -1) @ np.stack(list(c.values()), 1))
+            a, b = np.moveaxis(local[:, :, piece], -1, 0)
+            degree = 3 - len(axes)
+            bernstein = np.stack([_bernstein(degree, i, j, a, b) for i, j in c], axis=-1)
+            coefficients = np.stack(list(c.values()), axis=1)
+            table += shares[:, :, [piece]] * (bernstein @ coefficients)
         return table
 
     def physical_jets(self, vertices: np.ndarray, x: np.ndarray, order: int) -> list[np.ndarray]:
-        """Those by order, each indexed by cell, point, function and axes."""
+        """The basis's derivatives by order, each indexed by cell, point, function and axes."""
         jets = []
         for k in range(order + 1):
             tables = [self.physical_table(vertices, x, axes) for axes in product((0, 1), repeat=k)]
@@ -156,20 +151,30 @@ def following_diagonals(vertices: np.ndarray, points: np.ndarray) -> tuple[np.nd
 class _OnSquare(Space):
     """The element's basis on the unit square."""
 
-    cell, degree, regularity = QUADRILATERAL, 3, Regularity.SPLIT
+    cell = QUADRILATERAL
+    degree = 3
+    regularity = Regularity.SPLIT
 
     def __init__(self, definition: DiagonalSplit):
         self._definition, self.key = definition, b"diagonal split"
 
     def tabulate(self, nderivs: int, points: np.ndarray) -> np.ndarray:
-        square, x = basix.geometry(QUADRILATERAL)[np.newaxis], np.asarray(points, dtype=float)
+        square = basix.geometry(QUADRILATERAL)[np.newaxis]
+        x = np.asarray(points, dtype=float)
         derivatives = [[0] * (k - j) + [1] * j for k in range(nderivs + 1) for j in range(k + 1)]
         return np.concatenate(
             [self._definition.physical_table(square, x[np.newaxis], d) for d in derivatives]
         )
 
 
+def _bernstein(degree: int, i: int, j: int, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """A Bernstein polynomial on a triangle, at two of the barycentric coordinates."""
+    multinomial = comb(degree, i) * comb(degree - i, j)
+    return multinomial * a**i * b**j * (1 - a - b) ** (degree - i - j)
+
+
 def _combined(*terms: tuple[Number, Row]) -> Row:
+    """The sum of some rows, each times its factor."""
     total: Row = {}
     for factor, row in terms:
         add_scaled(total, factor, row)

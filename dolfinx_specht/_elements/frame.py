@@ -92,7 +92,8 @@ class Frame:
     """
 
     def __init__(self, cell: Cell, vertices: Any):
-        self.vertices, self._axes = vertices, axes(cell)
+        self.vertices = vertices
+        self._axes = axes(cell)
         self._is_box = cell not in (TRIANGLE, TETRAHEDRON)
         self.jacobian_columns = [self._between(0, end) for end in axis_ends(cell)]
         edges = basix.topology(cell)[1] if len(self._axes) == 2 else []
@@ -136,10 +137,8 @@ class Frame:
         return self._push_normal_forward(direction, entity)
 
     def _push_normal_forward(self, direction: Direction, entity: int) -> dict[Direction, Number]:
-        image, tangent = (
-            self._image(reference_frame(TRIANGLE).normals[entity]),
-            self.tangents[entity],
-        )
+        image = self._image(reference_frame(TRIANGLE).normals[entity])
+        tangent = self.tangents[entity]
         return {
             Direction.NORMAL: dot(image, self.normals[entity]),
             Direction.TANGENT: dot(image, tangent) / dot(tangent, tangent),

@@ -27,8 +27,11 @@ class JetElement(_Element):
 
     def __init__(self, parent: ParentElement, order: int):
         self._scalar = parent.sub_elements[0] if parent.sub_elements else parent
-        self.parent, self._count, self._blocks = parent, jet_count(order), parent.block_size
-        name, shape = f"{order}-jets of {parent!r}", (self._blocks * self._count,)
+        self.parent = parent
+        self._count = jet_count(order)
+        self._blocks = parent.block_size
+        name = f"{order}-jets of {parent!r}"
+        shape = (self._blocks * self._count,)
         element = self._scalar.basix_element
         super().__init__(name, self._scalar.definition, element, ufl.identity_pullback, shape)
 
@@ -49,7 +52,9 @@ class Derivative:
     """A parent's basis, differentiated some times along x and some along y."""
 
     def __init__(self, parent: ParentElement, counts: tuple[int, int]):
-        self.definition, self.counts, self.dim = parent.definition, counts, parent.dim
+        self.definition = parent.definition
+        self.counts = counts
+        self.dim = parent.dim
 
     def tabulate(self, nderivs: int, points: np.ndarray) -> np.ndarray:
         """Placeholders, in which FFCx finds nothing to merge or to fold."""

@@ -14,10 +14,11 @@ from .ufl_elements import PlateElement
 
 
 def peeled(expr: Any) -> tuple[Any, int]:
-    """What a chain of gradients acts on, and its length."""
+    """The operand of a chain of gradients, and the number of those."""
     order = 0
     while isinstance(expr, nodes.Grad):
-        expr, order = expr.ufl_operands[0], order + 1
+        expr = expr.ufl_operands[0]
+        order = order + 1
     return expr, order
 
 
@@ -29,7 +30,7 @@ def derivatives_in(expr: Any) -> set[tuple[Any, int]]:
 
 
 def may_bend(integral: ufl.Integral) -> bool:
-    """Whether it may differentiate an argument twice. Unlike the exact orders, that is quick."""
+    """Whether an integral may differentiate an argument twice. It is a quick, safe bound."""
     depths: dict[Any, float] = {}
     for node in unique_post_traversal(integral.integrand()):
         if isinstance(node, nodes.CoefficientDerivative):
@@ -41,7 +42,7 @@ def may_bend(integral: ufl.Integral) -> bool:
 
 
 def argument_orders(integral: ufl.Integral) -> tuple[set[int], set[int]]:
-    """Those of the test function, and of the trial function."""
+    """The orders of the test function's derivatives, and those of the trial function's."""
     found = [
         (f.number(), k)
         for f, k in derivatives_in(integral.integrand())

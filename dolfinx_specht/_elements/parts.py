@@ -19,7 +19,7 @@ def plate_elements(expr: Any) -> set[PlateElement]:
 
 
 def cell_kinds(elements: Iterable[Any]) -> set[str]:
-    """What the plates among some elements need their cells to be."""
+    """The kinds of cell that the plate parts of some elements need, such as "box"."""
     definitions = [plate.definition for element in elements for plate in plate_parts(element)]
     return set(map(_cell_kind, definitions))
 
@@ -31,9 +31,10 @@ def _cell_kind(definition: Definition) -> str:
 
 
 def picked_elements(expr: Any) -> set[Any]:
-    """Those of its functions; of a mixed function, only those of the components that it picks."""
+    """The elements in an expression. Of a mixed function, only the components in use count."""
     elements: set[Any] = set()
-    seen, stack = set(), [expr]
+    seen = set()
+    stack = [expr]
     while stack:
         node = stack.pop()
         if id(node) in seen:

@@ -37,9 +37,8 @@ def cell_rule(
         points, weights = _collapsed_rule(degree + _RATIONAL_MARGIN)
         pieces = np.array([[a, (a + b) / 2, centroid] for a, b in permutations(vertices, 2)])
     points = pieces[:, :1] + points @ (pieces[:, 1:] - pieces[:, :1])
-    return points.reshape(-1, 2), np.tile(weights, len(pieces)) * 2 * basix.cell.volume(cell) / len(
-        pieces
-    )
+    weights = np.tile(weights, len(pieces)) * 2 * basix.cell.volume(cell) / len(pieces)
+    return points.reshape(-1, 2), weights
 
 
 def _collapsed_rule(degree: int) -> tuple[np.ndarray, np.ndarray]:

@@ -37,7 +37,7 @@ class RationalSpace(Space):
         self.key = polynomials.key + repr(self._exponents).encode()
 
     def tabulate(self, nderivs: int, points: np.ndarray) -> np.ndarray:
-        """As for any space. At a vertex, second derivatives are the limits along the median."""
+        """The spanning functions' table. At a vertex, it has the limits along the median."""
         coordinates = barycentric(np.asarray(points, dtype=np.float64)).clip(min=0)
         at_vertex = coordinates.max(axis=1) > 1 - _AT_VERTEX
         if nderivs > 2 and at_vertex.any():
@@ -61,6 +61,7 @@ class RationalSpace(Space):
 
 
 def _derivative(terms: _Terms, axes: list[int]) -> _Terms:
+    """Differentiate a sum of terms once along each of some reference axes."""
     for axis in axes:
         result: _Terms = defaultdict(float)
         for powers, factor in terms.items():

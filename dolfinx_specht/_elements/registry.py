@@ -127,7 +127,8 @@ def element(
     cells = {known.name: known for known in _CELLS.get(canonical, (TRIANGLE,))}
     cell = next(iter(cells)) if cell is None else _cell_name(cell)
     if cell == TETRAHEDRON.name:
-        define, name = _tetrahedral(name), f"tetrahedral {name}"
+        define = _tetrahedral(name)
+        name = f"tetrahedral {name}"
     elif cell not in cells:
         raise ValueError(f"The {name} element needs {' or '.join(cells)} cells, not {cell!r}.")
     elif len(cells) > 1:

@@ -38,11 +38,13 @@ class ShapeDependentDefinition(Definition):
         weights: Callable[[Frame], Matrix],
         **options: Any,
     ):
-        self._dependent, self._weights = tuple(dependent), weights
+        self._dependent = tuple(dependent)
+        self._weights = weights
         self._key = fixed.key + terms.key
         super().__init__(space, dofs, **options)
         known = len(self.dofs) + len(self.constraints)
-        of_fixed, of_terms = self.parent_dofs_of(fixed), self.parent_dofs_of(terms)
+        of_fixed = self.parent_dofs_of(fixed)
+        of_terms = self.parent_dofs_of(terms)
         # On the fixed space, `extension` gives the dependent DOFs from the known ones, and
         # `detector` gives zero. What the detector sees thus reveals the two combinations.
         self._extension = of_fixed[known:] @ np.linalg.pinv(of_fixed[:known])
@@ -59,7 +61,8 @@ class ShapeDependentDefinition(Definition):
 
     def transformation(self, frame: Frame) -> list[Row]:
         """The rows of T: as for any element, and then those of the dependent DOFs."""
-        rows, weights = super().transformation(frame), self._weights(frame)
+        rows = super().transformation(frame)
+        weights = self._weights(frame)
         (a, b), (c, d) = _product(self._detected, weights)
         scale = 1.0 / (a * d - b * c)
         amounts = _product([[scale * d, -scale * b], [-scale * c, scale * a]], self._detector)

@@ -60,7 +60,8 @@ class PolynomialSpace(Space):
 
     def enriched(self, span: Sequence[ShapeFunction], degree: int) -> "PolynomialSpace":
         """All polynomials of this simplex's degree with some of a higher one, made orthonormal."""
-        space, count = PolynomialSpace(span, degree=degree, cell=self.cell), len(self.coefficients)
+        space = PolynomialSpace(span, degree=degree, cell=self.cell)
+        count = len(self.coefficients)
         beyond = np.linalg.qr(space.coefficients[:, count:].T)[0].T
         own = np.eye(count, space.coefficients.shape[1])
         space.coefficients = np.vstack([own, np.pad(beyond, [(0, 0), (count, 0)])])

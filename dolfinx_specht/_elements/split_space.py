@@ -12,12 +12,13 @@ _ON_INTERFACE = 1e-9
 
 
 class SplitSpace(Space):
-    """All such functions of a degree. Piece i lies on edge i, where l_i is the least coordinate."""
+    """The C1 functions of a degree on each piece. Piece i lies on edge i, where l_i is least."""
 
     regularity = Regularity.SPLIT
 
     def __init__(self, degree: int):
-        self.degree, self.key = degree, f"split {degree}".encode()
+        self.degree = degree
+        self.key = f"split {degree}".encode()
         self._polynomials = PolynomialSpace(degree=degree)
         positions = np.linspace(0, 1, degree + 1)[:, np.newaxis]
         jumps = []
@@ -29,7 +30,7 @@ class SplitSpace(Space):
         self._coefficients = kernel.T.reshape(3, -1, len(kernel))  # piece, polynomial, function
 
     def tabulate(self, nderivs: int, points: np.ndarray) -> np.ndarray:
-        """As for any space. Between pieces, a derivative that jumps gets its mean."""
+        """The spanning functions' table. Between pieces, a derivative that jumps gets its mean."""
         table = self._polynomials.tabulate(nderivs, points)
         pieces = zip(piece_shares(points), self._coefficients, strict=True)
         return np.sum([share * table @ coefficients for share, coefficients in pieces], axis=0)

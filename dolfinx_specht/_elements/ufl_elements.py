@@ -89,7 +89,9 @@ class _Element(basix.ufl._BasixElement):
         basix.ufl._ElementBase.__init__(
             self, name, definition.cell.name, shape, element.degree, pullback
         )
-        self.definition, self._element, self._is_custom = definition, element, True
+        self.definition = definition
+        self._element = element
+        self._is_custom = True
 
     @cached_property
     def cell(self) -> ufl.Cell:

@@ -81,7 +81,8 @@ class Closure:
         return multipliers[::-1]
 
     def _eliminate(self, stage: Stage) -> _Solved:
-        earlier_P, size = self.P, len(self.is_free)
+        earlier_P = self.P
+        size = len(self.is_free)
         if len(stage.matrix.values) == 0:
             return _Solved(stage.matrix, stage.matrix.transposed(), earlier_P)
         reduced = stage.matrix @ earlier_P
@@ -120,11 +121,14 @@ def _solve_clusters(
     unknowns = unknowns[np.argsort(labels[unknowns], kind="stable")]
     cluster_sizes = np.bincount(labels[unknowns])[labels[unknowns]]
 
-    inverses, solutions, slaves = [], [], [np.zeros(0, dtype=int)]
+    inverses = []
+    solutions = []
+    slaves = [np.zeros(0, dtype=int)]
     for count in np.unique(cluster_sizes):
         members = unknowns[cluster_sizes == count].reshape(-1, count)
         inverse, solution, is_slave = _solve_blocks(_blocks(normal, members), tolerance)
-        rows, columns = members[:, :, np.newaxis], members[:, np.newaxis]
+        rows = members[:, :, np.newaxis]
+        columns = members[:, np.newaxis]
         inverses.append((rows, columns, per_unit[rows] * inverse))
         solutions.append((rows, columns, per_unit[rows] * solution))
         slaves.append(members[is_slave])
@@ -141,14 +145,15 @@ def _blocks(matrix: Sparse, members: np.ndarray) -> np.ndarray:
     places = np.full(matrix.shape[0], -1)
     places[members] = np.arange(members.size).reshape(members.shape)
     is_inside = places[matrix.rows] >= 0
-    rows, columns = places[matrix.rows[is_inside]], places[matrix.columns[is_inside]]
+    rows = places[matrix.rows[is_inside]]
+    columns = places[matrix.columns[is_inside]]
     blocks = np.zeros((members.size, count))
     blocks[rows, columns % count] = matrix.values[is_inside]
     return blocks.reshape(-1, count, count)
 
 
 def _solve_blocks(normal: np.ndarray, tolerance: float) -> tuple[np.ndarray, ...]:
-    """From normal matrices: their pseudo-inverses, those solved for slaves, and the slaves."""
+    """Invert normal matrices. Return the pseudo-inverses, the slaves' rows and the slaves."""
     squares, axes = np.linalg.eigh(normal)
     least = tolerance**2 * np.maximum(squares[:, -1:], 1)
     weights = (squares > least) / np.maximum(squares, least)

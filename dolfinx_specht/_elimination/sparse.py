@@ -22,14 +22,16 @@ class Sparse:
         is_nonzero = values != 0
         keys = rows[is_nonzero].astype(np.int64) * shape[1] + columns[is_nonzero]
         order = np.argsort(keys, kind="stable")
-        keys, values = keys[order], values[is_nonzero][order]
+        keys = keys[order]
+        values = values[is_nonzero][order]
         is_first = np.ones(len(keys), dtype=bool)
         is_first[1:] = keys[1:] != keys[:-1]
         if not is_first.all():
             starts = np.flatnonzero(is_first)
             sums = np.add.reduceat(values, starts)
             is_kept = np.abs(sums) > _CANCELLATION * np.add.reduceat(np.abs(values), starts)
-            keys, values = keys[starts][is_kept], sums[is_kept]
+            keys = keys[starts][is_kept]
+            values = sums[is_kept]
         self.rows, self.columns = np.divmod(keys, max(shape[1], 1))
         self.values, self.shape = values, shape
 
@@ -57,7 +59,7 @@ class Sparse:
         return _accumulated(self.rows, self.values, x[self.columns], self.shape[0])
 
     def transposed_times(self, x: np.ndarray) -> np.ndarray:
-        """Likewise for the transpose."""
+        """The transpose's product with a vector, or with the columns of a dense matrix."""
         return _accumulated(self.columns, self.values, x[self.rows], self.shape[1])
 
     def transposed(self) -> "Sparse":
@@ -77,6 +79,7 @@ class Sparse:
 
 
 def _accumulated(places: np.ndarray, weights: np.ndarray, x: np.ndarray, size: int) -> np.ndarray:
+    """Add up the weighted rows of x at some places of a result of a size."""
     totals = np.zeros((size, *x.shape[1:]), dtype=np.result_type(weights, x))
     np.add.at(totals, places, (weights * x.T).T)
     return totals

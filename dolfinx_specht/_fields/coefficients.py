@@ -82,8 +82,9 @@ def reference_values(
 def physical_values(
     element: Derivative, dofs: np.ndarray, cells: Cells, X: np.ndarray
 ) -> np.ndarray:
-    """Likewise one physical derivative of a plate function."""
-    axes, K = [0] * element.counts[0] + [1] * element.counts[1], cells.inverse_jacobian
+    """One physical derivative of a plate function, indexed by cell and point."""
+    axes = [0] * element.counts[0] + [1] * element.counts[1]
+    K = cells.inverse_jacobian
     if isinstance(element.definition, DiagonalSplit):
         table = element.definition.physical_table(cells.vertices, cells.push_forward(X), axes)
         return np.einsum("cpd,cd->cp", table, dofs[:, : element.dim])

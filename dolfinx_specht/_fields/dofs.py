@@ -14,7 +14,8 @@ def num_owned_dofs(V: fem.FunctionSpace) -> int:
 
 def cell_dofs(V: fem.FunctionSpace, cells: np.ndarray) -> np.ndarray:
     """For each cell, the positions of its DOFs in ``Function.x.array``, in the element's order."""
-    blocks, size = V.dofmap.list.take(cells, axis=0), V.dofmap.bs
+    blocks = V.dofmap.list.take(cells, axis=0)
+    size = V.dofmap.bs
     if size == 1:
         return blocks
     unrolled = size * blocks[:, :, np.newaxis] + np.arange(size, dtype=np.int32)
@@ -23,7 +24,8 @@ def cell_dofs(V: fem.FunctionSpace, cells: np.ndarray) -> np.ndarray:
 
 def global_dofs(V: fem.FunctionSpace, dofs: np.ndarray) -> np.ndarray:
     """The numbers that all ranks share for some positions in ``Function.x.array``."""
-    blocks, within = np.divmod(dofs, size := V.dofmap.index_map_bs)
+    size = V.dofmap.index_map_bs
+    blocks, within = np.divmod(dofs, size)
     return V.dofmap.index_map.local_to_global(blocks.astype(np.int32)) * size + within
 
 

@@ -55,9 +55,10 @@ def evaluate(expr: Any, points: npt.ArrayLike) -> np.ndarray:
 def eval_function(
     function: fem.Function, x: npt.ArrayLike, cells: npt.ArrayLike, out: np.ndarray | None
 ) -> np.ndarray:
-    """As ``Function.eval``, where a negative cell gives zeros and one point a flat array."""
+    """Do the job of ``Function.eval``: a negative cell gives zeros, and one point a flat array."""
     V = function.function_space
-    points, indices = np.asarray(x, dtype=np.float64), np.ravel(cells)
+    points = np.asarray(x, dtype=np.float64)
+    indices = np.ravel(cells)
     points = points.reshape(0, 3) if points.size == 0 else np.atleast_2d(points)
     if points.shape != (len(indices), 3):
         raise ValueError(
@@ -105,7 +106,9 @@ class Samples:
         is_curved = np.isin(cells, curved_cells(msh))
         groups = np.flatnonzero(~is_curved), np.flatnonzero(is_curved)
         self._rows = [group[batch] for group in groups for batch in batches(len(group))]
-        self._mesh, self._cells, self._X = msh, cells, X[np.newaxis].astype(np.float64)
+        self._mesh = msh
+        self._cells = cells
+        self._X = X[np.newaxis].astype(np.float64)
 
     def batches(self) -> Iterator[tuple[np.ndarray, Cells, np.ndarray]]:
         """For each batch of cells: their places in the list, the cells, and the points in them."""

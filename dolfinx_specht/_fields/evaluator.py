@@ -70,9 +70,8 @@ class Evaluator:
             raise ValueError("Evaluate the functions on these two kinds of quadrilateral apart.")
         shapes = {cell_name(domain.ufl_cell()) for domain in domains}
         self._needs_boxes = "box" in kinds or "hexahedron" in shapes
-        self._is_curved = any(map(is_curved, domains)) or (
-            "quadrilateral" in shapes and "box" not in kinds
-        )
+        has_general_quadrilaterals = "quadrilateral" in shapes and "box" not in kinds
+        self._is_curved = any(map(is_curved, domains)) or has_general_quadrilaterals
         swapped = with_jets([expr])[0] if self._is_curved else swap_to_parents(expr, domains)
         self._graph = build_scalar_graph(_on_reference_cell(swapped))
 
@@ -89,7 +88,7 @@ class Evaluator:
         self.dtype = np.dtype(np.complex128 if is_complex else np.float64)
 
     def with_inputs(self, inputs: dict[Any, Any]) -> "Evaluator":
-        """One for the same expression, with other Functions and Constants of the same kinds."""
+        """An evaluator of the same expression, with other Functions and Constants of its kinds."""
         other = copy(self)
         functions = {old: new for old, new in inputs.items() if isinstance(old, ufl.Coefficient)}
         other._coefficients = {old.count(): Coefficient(new) for old, new in functions.items()}
@@ -144,6 +143,7 @@ class Evaluator:
         X: np.ndarray,
         own: Callable[[], np.ndarray],
     ) -> Any:
+        """The values of a coefficient, a constant or a piece of geometry, by cell and point."""
         terminal, derivatives = modified.terminal, modified.local_derivatives
         if isinstance(terminal, ufl.Coefficient):
             part = terminal.ufl_element().get_component_element(modified.flat_component)

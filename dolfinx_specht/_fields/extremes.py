@@ -29,7 +29,7 @@ class Evaluators:
         self._prepared: dict[tuple, tuple[Evaluator, list[Any]]] = {}
 
     def __call__(self, expr: Any) -> Evaluator:
-        """That of one expression. Collective."""
+        """The evaluator of one expression. Collective."""
         structure, inputs = _structure(expr)
         if structure not in self._prepared:
             self._prepared[structure] = Evaluator(expr), inputs
@@ -58,7 +58,8 @@ class _CaseByCase:
         for number, (_, cases) in enumerate(extremes):
             for case in cases:
                 by_functions[frozenset(map(id, _functions_in(case)))].append((number, case))
-        evaluators, self._cases = Evaluators(), []
+        evaluators = Evaluators()
+        self._cases = []
         for group in by_functions.values():
             numbers, components = zip(*group, strict=True)
             self._cases.append((numbers, evaluators(ufl.as_vector(components))))
@@ -80,7 +81,9 @@ class _CaseByCase:
 
 def _extremes_in(expr: Any) -> list[tuple[Any, list[Any]]]:
     """The outermost trees of many maxima or of many minima, each with its cases."""
-    found, seen, stack = [], set(), [expr]
+    found = []
+    seen = set()
+    stack = [expr]
     while stack:
         node = stack.pop()
         if id(node) in seen or isinstance(node, _OPAQUE):
@@ -95,6 +98,7 @@ def _extremes_in(expr: Any) -> list[tuple[Any, list[Any]]]:
 
 
 def _cases_of(extreme: Any) -> list[Any]:
+    """The leaves of a tree of maxima, or of minima."""
     cases, stack = [], [extreme]
     while stack:
         node = stack.pop()
@@ -116,7 +120,9 @@ def _replaced(node: Any, stand_ins: dict[int, Any]) -> Any:
 
 
 def _functions_in(expr: Any) -> list[Any]:
-    functions, seen, stack = [], set(), [expr]
+    functions = []
+    seen = set()
+    stack = [expr]
     while stack:
         node = stack.pop()
         if id(node) not in seen:
@@ -128,7 +134,7 @@ def _functions_in(expr: Any) -> list[Any]:
 
 
 def _structure(expr: Any) -> tuple[tuple, list[Any]]:
-    """What an expression has in common with those that differ only in their inputs; and those."""
+    """A key that is equal for expressions that differ only in their inputs, and the inputs."""
     steps: dict[Any, int] = {}
     step_of: dict[int, int] = {}
     indices: dict[int, int] = {}

@@ -15,12 +15,11 @@ from .._warning import point_text, warn
 
 
 def warn_of_third_derivatives(expr: Any) -> None:
-    """Warn if an expression takes them of an element on which they do not converge."""
+    """Warn if an expression has third derivatives of an element on which they do not converge."""
     if all(plate.definition.gives_shear for plate in plate_elements(expr)):
         return
-    for name in sorted(
-        {p.name for p in differentiated_plates(expr, 3) if not p.definition.gives_shear}
-    ):
+    plates = differentiated_plates(expr, 3)
+    for name in sorted({plate.name for plate in plates if not plate.definition.gives_shear}):
         warn(
             f"Third derivatives, such as shear forces, do not converge on the {name} element. Use "
             "the quadratic Specht or Argyris element, or take the forces from reactions."
@@ -42,7 +41,8 @@ def warn_of_moments_at_pins(expr: Any, msh: mesh.Mesh, points: np.ndarray) -> No
     pins = _pins_in(expr)
     if len(pins) == 0:
         return
-    z, tolerance = points @ [1, 1j], precision(msh)
+    z = points @ [1, 1j]
+    tolerance = precision(msh)
     met = [pin for pin in pins @ [1, 1j] if np.any(np.abs(z - pin) <= tolerance)]
     if met:  # under a convex corner the moments are finite
         outline = Outline(msh)
@@ -57,8 +57,10 @@ def warn_of_moments_at_pins(expr: Any, msh: mesh.Mesh, points: np.ndarray) -> No
 
 
 def _pins_in(expr: Any) -> np.ndarray:
-    """Those at which it has no limit."""
-    points, seen, stack = [np.zeros((0, 2))], set(), [(expr, 0)]
+    """The pins at which an expression has no limit."""
+    points = [np.zeros((0, 2))]
+    seen = set()
+    stack = [(expr, 0)]
     while stack:
         node, order = stack.pop()
         if (id(node), order) in seen:

@@ -97,10 +97,12 @@ def set_dofs(
         A mask of the other entries that were not finite, and have been left as they were.
     """
     V = u.function_space
-    totals, weights = dof_vector(V, np.result_type(u.dtype, np.float64)), dof_vector(V)
+    totals = dof_vector(V, np.result_type(u.dtype, np.float64))
+    weights = dof_vector(V)
     with errors_shared(V.mesh.comm), np.errstate(invalid="ignore"):
         for batch in batches(len(cells)):
-            values, dofs = dof_values(batch), cell_dofs(V, cells[batch])
+            values = dof_values(batch)
+            dofs = cell_dofs(V, cells[batch])
             check_scalar_type(values, u)
             is_owned = cells[batch] < num_owned_cells(V.mesh)
             weight = np.repeat(np.where(is_owned, 1.0, _GHOST_WEIGHT), dofs.shape[1])

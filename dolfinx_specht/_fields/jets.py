@@ -36,7 +36,8 @@ def derivative_evaluators(expr: Any, definition: Definition) -> list[Evaluator]:
 
 def expression_sampler(expr: Any, definition: Definition) -> Sampler:
     """Exact derivatives of a UFL expression. Collective."""
-    evaluators, size = derivative_evaluators(expr, definition), prod(expr.ufl_shape)
+    evaluators = derivative_evaluators(expr, definition)
+    size = prod(expr.ufl_shape)
     X = definition.points[np.newaxis]
 
     def sample(cells: Cells) -> list[np.ndarray]:

@@ -74,7 +74,8 @@ def _checked_cells(
 
 def _fetch(evaluator: Evaluator, source: mesh.Mesh, data: Any) -> np.ndarray:
     """Values by point and flat component; zero, as in DOLFINx, outside the source. Collective."""
-    comm, size = source.comm, int(np.prod(evaluator.shape))
+    comm = source.comm
+    size = int(np.prod(evaluator.shape))
     X = Cells(source, data.dest_cells).pull_back(data.dest_points.reshape(-1, 3))
     with errors_shared(comm):
         computed = values_in_cells(evaluator, source, data.dest_cells, X).reshape(-1, size)

@@ -51,7 +51,8 @@ def split_between_regions(
         count: The number of regions.
     """
     comm, index_map = Q.mesh.comm, Q.dofmap.index_map
-    marks, numbers = la.vector(index_map), la.vector(index_map, dtype=np.int64)
+    marks = la.vector(index_map)
+    numbers = la.vector(index_map, dtype=np.int64)
     owned, ghosts = [], []
     for region in range(count):
         marks.array[:] = 0
@@ -63,7 +64,8 @@ def split_between_regions(
     # As in any DOLFINx space, all owned DOFs come before the ghosts.
     starts = np.cumsum([0, *map(len, owned + ghosts)])
     first_global = comm.exscan(int(starts[count])) or 0
-    layout, places = np.empty_like(Q.dofmap.list), np.zeros(len(marks.array), dtype=np.int32)
+    layout = np.empty_like(Q.dofmap.list)
+    places = np.zeros(len(marks.array), dtype=np.int32)
     ghost_numbers = []
     for region in range(count):
         places[owned[region]] = np.arange(*starts[region : region + 2])

@@ -43,7 +43,8 @@ def locate_dofs(V: fem.FunctionSpace, derivative: str = "") -> np.ndarray:
     if not isinstance(V, fem.FunctionSpace):
         raise TypeError(f"locate_dofs takes a FunctionSpace first, not {type(V).__name__}.")
     kinds = [dof_kind(dof) for dof in plate_definition(V).dofs]
-    if (wanted := "".join(sorted(derivative))) not in kinds:
+    wanted = "".join(sorted(derivative))
+    if wanted not in kinds:
         known = ", ".join(map(repr, dict.fromkeys(kind for kind in kinds if kind is not None)))
         raise ValueError(f"This element has no DOFs of the kind {derivative!r}. It has {known}.")
     is_wanted = np.repeat([kind == wanted for kind in kinds], V.value_size)
@@ -51,6 +52,6 @@ def locate_dofs(V: fem.FunctionSpace, derivative: str = "") -> np.ndarray:
 
 
 def dof_kind(dof: Functional) -> Any:
-    """Its derivative in letters; None for a weighted sum of values that is not a mean."""
+    """The letters of the derivative that a DOF takes, or None for a higher moment of the value."""
     letters = "".join(_LETTERS[direction] for direction in dof.directions)
     return letters if letters or np.isclose(sum(dof.weights), 1) else None

@@ -41,7 +41,8 @@ def owned_stencils(V: fem.FunctionSpace, only: np.ndarray | None = None) -> Iter
         only: For each owned entry of a Function, whether it is wanted. By default all are.
     """
     layout, functionals = V.dofmap.list, plate_definition(V).dofs
-    index_map, count = V.dofmap.index_map, num_owned_dofs(V)
+    index_map = V.dofmap.index_map
+    count = num_owned_dofs(V)
     places = np.full(count + V.dofmap.index_map_bs * index_map.num_ghosts, -1)
     places[layout.ravel()] = np.arange(layout.size)
     is_chosen = np.zeros(layout.size + 1, dtype=bool)
@@ -58,12 +59,15 @@ def owned_stencils(V: fem.FunctionSpace, only: np.ndarray | None = None) -> Iter
 
 def _expansion(f: Functional, cells: Cells) -> tuple[np.ndarray, ...]:
     """The mean of the functional's points, and its weights on the Taylor polynomial there."""
-    points, J = np.array(f.points), cells.jacobian.transpose(1, 2, 0)
+    points = np.array(f.points)
+    J = cells.jacobian.transpose(1, 2, 0)
     centre = points.mean(axis=0)
-    offsets, ones = points - centre, np.ones(len(cells.indices))
+    offsets = points - centre
+    ones = np.ones(len(cells.indices))
     sign = cells.frame.orientations[f.entity[1]] if f.is_odd else ones
     total = sum(f.weights) if abs(sum(f.weights)) > 1e-12 * max(f.weights) else 0.0
-    value, gradient = sign * total, sign * (f.weights @ offsets @ J)
+    value = sign * total
+    gradient = sign * (f.weights @ offsets @ J)
     hessian = np.zeros(J.shape)
     if not f.directions and len(points) > 1:
         hessian = np.einsum("irc,rs,jsc->ijc", J, offsets.T * f.weights @ offsets / 2, sign * J)

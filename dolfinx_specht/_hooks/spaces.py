@@ -117,10 +117,15 @@ def _basix_element(stock: Stock, self: Any) -> Any:
 def _functionspace(stock: Stock, mesh: Any, element: Any, *args: Any, **kwargs: Any) -> Any:
     if has_plate(element) and element.cell != mesh.ufl_cell():
         check_domain(mesh.ufl_domain())
+        remedy = "Pass the mesh's cell type to dolfinx_specht.element, after the family."
+        if mesh.basix_cell().name == "quadrilateral":
+            remedy = (
+                "On quadrilaterals use dolfinx_specht.element('Fraeijs de Veubeke-Sander'), or let "
+                "dolfinx_specht.read_mesh split them."
+            )
         raise ValueError(
             f"Non-matching cell shapes: the element is for {cell_name(element.cell)}s, and the "
-            f"mesh has {mesh.basix_cell().name}s. On quadrilaterals use dolfinx_specht.element("
-            "'Fraeijs de Veubeke-Sander'), or let dolfinx_specht.read_mesh split them."
+            f"mesh has {mesh.basix_cell().name}s. {remedy}"
         )
     return stock(mesh, element, *args, **kwargs)
 
@@ -167,7 +172,8 @@ def _interpolate_nonmatching(
 
 
 def _create_interpolation_data(stock: Stock, geometry: Any, element: Any, *args: Any) -> Any:
-    if (definition := _cpp_definition(element)) is not None:
+    definition = _cpp_definition(element)
+    if definition is not None:
         # Ask for the points at which the DOFs take their derivatives.
         points = definition.points.astype(element.dtype)
         if geometry_degree(geometry) > 1:  # they lie in the straight triangles

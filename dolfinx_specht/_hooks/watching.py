@@ -13,7 +13,7 @@ from .._elements.composite import has_plate
 from .._elements.orders import may_bend
 from .._mechanics.densities import require_current
 from .._mechanics.rigid import plate_components
-from .._mesh.guard import Guard
+from .._mesh.guard import MeshWatcher
 from .._nitsche.point_terms import point_terms
 from .._supports.advice import review, review_bounds, review_load
 from .._supports.components import contains
@@ -30,7 +30,7 @@ def before_compiling(form: ufl.Form) -> None:
     terms = [term for term in point_terms(form) if term.space is not None]
     for term in terms:
         same = [t for t in terms if t.space == term.space and np.all(t.direction == term.direction)]
-        term.meet(same)
+        term.allow_for(same)
 
 
 def before_assembling(form: ufl.Form | None, bcs: Any) -> None:
@@ -108,7 +108,8 @@ class _Block:
     """A form with both its arguments on one space that has plate parts."""
 
     def __init__(self, a: ufl.Form, V: fem.FunctionSpace, bcs: list[fem.DirichletBC]):
-        self._form, self._guard = a, Guard(a, V)
+        self._form = a
+        self._mesh_watcher = MeshWatcher(a, V)
         self.conditions = Conditions(
             V, [b for b in bcs if V._cpp_object.contains(condition_space(b))]
         )
@@ -119,9 +120,9 @@ class _Block:
 
     def update(self) -> None:
         before_assembling(self._form, self.conditions.bcs)  # PETSc would hide this in a callback
-        self._guard.check()
+        self._mesh_watcher.check()
         self.conditions.warn_if_outdated(relies_on_dofs=True)
-        if self._judged_at != self._guard.moves:
+        if self._judged_at != self._mesh_watcher.moves:
             self._judge_corners()
         else:
             for corners in self._corners:
@@ -133,7 +134,7 @@ class _Block:
         is_copy = not point_terms(a) and any(WEAK in term.metadata() for term in a.integrals())
         spaces = plate_components(V) if V.mesh.topology.dim == 2 and not is_copy else ()
         self._corners = [CornerSprings(s, self.conditions, a, sees_only_dofs=True) for s in spaces]
-        self._judged_at = self._guard.moves
+        self._judged_at = self._mesh_watcher.moves
         for corners in self._corners:
             corners.releases()
 

@@ -61,7 +61,8 @@ class Density:
         self._follows_diagonals = "quadrilateral" in cell_kinds(picked_elements(v))
         if self._follows_diagonals:
             self.polynomials = PolynomialSpace(degree=degree)
-        self._order, is_curved = order, geometry_element(msh).degree > 1 or self._follows_diagonals
+        self._order = order
+        is_curved = geometry_element(msh).degree > 1 or self._follows_diagonals
         self._stock = PolynomialSpace(degree=degree, cell=msh.basix_cell())
         if any(part.polyset_type != basix.PolysetType.standard for part in picked_elements(v)):
             raise ValueError(
@@ -147,7 +148,8 @@ class Density:
     def _add_at_points(self, indices: np.ndarray, X: np.ndarray, forces: np.ndarray) -> None:
         """Add a batch whose cells are in ascending order."""
         distinct, starts, rows = np.unique(indices, return_index=True, return_inverse=True)
-        cells, shape = Cells(self._mesh, distinct), forces.shape[2:]
+        cells = Cells(self._mesh, distinct)
+        shape = forces.shape[2:]
         forces = forces.astype(np.result_type(forces, float))
         if X.shape[1] == 1:  # only a single point can lie on a vertex
             row, vertex = np.nonzero((np.abs(X - self._vertices) < 1e-12).all(axis=2))
@@ -190,7 +192,7 @@ class Density:
 def _quadrature_element(
     cell: Any, shape: tuple[int, ...], points: tuple, dtype: Any
 ) -> tuple[Any, str]:
-    """One with unit weights, and a short name for it."""
+    """A quadrature element with unit weights, and a short name for it."""
     rule = {"points": np.array(points), "weights": np.ones(len(points))}
     element = basix.ufl.quadrature_element(cell, shape, **rule, dtype=dtype)
     return element, hashlib.sha1(repr((element, points)).encode()).hexdigest()
@@ -200,7 +202,7 @@ def require_current(form: ufl.Form) -> None:
     """Raise ValueError if a form has a density for a mesh that has moved since. Collective."""
     for f in (f for f in form.coefficients() if hasattr(f, "_made_for")):
         msh = f.function_space.mesh
-        if any_rank(msh.comm, np.array(f._made_for != placement(msh))):
+        if any_rank(msh.comm, f._made_for != placement(msh)):
             raise ValueError(
                 "The mesh has moved since a load was laid on it. Create the load again."
             )

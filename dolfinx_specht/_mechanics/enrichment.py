@@ -77,7 +77,9 @@ def enriched_load(v: Any, load: Callable[[Any], ufl.Form]) -> ufl.Form:
         >>> L = specht.enriched_load(v, lambda smooth: smooth.dx(0, 0) * ufl.dx)
     """
     Z = _argyris_space(v)
-    msh, z, definition = Z.mesh, ufl.TestFunction(Z), plate_definition(Z)
+    msh = Z.mesh
+    z = ufl.TestFunction(Z)
+    definition = plate_definition(Z)
     form = load(z) if callable(load) and not isinstance(load, ufl.Form) else None
     if not isinstance(form, ufl.Form) or form.arguments() != (z,):
         raise TypeError(
@@ -89,7 +91,8 @@ def enriched_load(v: Any, load: Callable[[Any], ufl.Form]) -> ufl.Form:
     # Right for any support: E_h v need only be close to v, and lie in the space of the problem.
     _clamp(vector, Z, Facets(msh, None), transpose=True)
 
-    owned, counts = np.arange(num_owned_cells(msh)), dof_vector(Z)
+    owned = np.arange(num_owned_cells(msh))
+    counts = dof_vector(Z)
     np.add.at(counts.array, cell_dofs(Z, owned), 1)
     shares = vector.array / sum_shared_entries(counts)
     density = Density(v, msh, shares.dtype, degree=5)
@@ -120,7 +123,8 @@ def _argyris_space(w: Any) -> fem.FunctionSpace:
 def _clamped_edges(uh: fem.Function) -> np.ndarray:
     """The boundary edges on which all DOFs are zero, up to round-off. Collective."""
     V = uh.function_space
-    boundary, definition = Facets(V.mesh, None), plate_definition(V)
+    boundary = Facets(V.mesh, None)
+    definition = plate_definition(V)
     lengths = Cells(V.mesh, boundary.cells).size[:, np.newaxis]
     sizes = np.abs(uh.x.array[cell_dofs(V, boundary.cells)])
     sizes = sizes * lengths ** [len(dof.directions) for dof in definition.dofs]
@@ -134,10 +138,10 @@ def _clamp(vector: la.Vector, Z: fem.FunctionSpace, edges: Facets, *, transpose:
     outline = Outline(Z.mesh)
     numbers = np.searchsorted(outline.edges, global_indices(Z.mesh, 1, edges.indices))
     # The clamp follows a curve's chords, which meet in corners.
-    chords, lines = outline.chords[2 * numbers], outline.tangent[2 * numbers]
-    tangents = np.where(
-        (outline.is_chord | outline.is_arc)[2 * numbers], chords / abs(chords), lines
-    )
+    chords = outline.chords[2 * numbers]
+    lines = outline.tangent[2 * numbers]
+    is_on_curve = (outline.is_chord | outline.is_arc)[2 * numbers]
+    tangents = np.where(is_on_curve, chords / abs(chords), lines)
     tx, ty = tangents.real, tangents.imag
     terms = np.column_stack([tx * tx, tx * ty, ty * ty, np.ones(len(tx))])
     sums = la.vector(Z.mesh.topology.index_map(0), 4)
@@ -148,15 +152,18 @@ def _clamp(vector: la.Vector, Z: fem.FunctionSpace, edges: Facets, *, transpose:
     xx, xy, yy, _ = (totals[cells, corners] / totals[cells, corners, 3:]).T
     is_straight = xx * yy - xy**2 <= 1e-14
     normal = np.column_stack([yy, -xy, xx]) * is_straight[:, np.newaxis]  # n_x^2, n_x n_y, n_y^2
-    onto, along = normal, normal * [1, 2, 1]
+    onto = normal
+    along = normal * [1, 2, 1]
     if transpose:
         onto, along = along, onto
 
     hessians = np.array([Z.dofmap.dof_layout.entity_dofs(0, i)[3:] for i in range(3)])
     dofs = np.take_along_axis(Z.dofmap.list[cells], hessians[corners], axis=1)
     # A rank that holds a vertex as a ghost may own no cell there, so the result is shared.
-    projected, counts = dof_vector(Z, vector.array.dtype), dof_vector(Z)
+    projected = dof_vector(Z, vector.array.dtype)
+    counts = dof_vector(Z)
     projected.array[dofs] = onto * np.sum(along * vector.array[dofs], axis=1, keepdims=True)
     counts.array[dofs] = 1
-    total, count = sum_shared_entries(projected), sum_shared_entries(counts)
+    total = sum_shared_entries(projected)
+    count = sum_shared_entries(counts)
     vector.array[count > 0] = total[count > 0] / count[count > 0]

@@ -101,7 +101,8 @@ def curvature_load(
     hessian = _hessian(v)
     integrand = ufl.inner(_stresses(_curvature(curvature, hessian), D, nu), hessian)
     if isinstance(integrand, ufl.classes.Zero):  # UFL has dropped the test function
-        integrand = ufl.inner(fem.Constant(msh := mesh_of(v), scalar_type(msh).type(0)), v)
+        msh = mesh_of(v)
+        integrand = ufl.inner(fem.Constant(msh, scalar_type(msh).type(0)), v)
     return integrand * dx
 
 
@@ -173,7 +174,8 @@ def _curvature(given: Any, hessian: Any) -> Any:
 
 def _stresses(hessian: Any, D: Any, nu: Any) -> Any:
     dim = hessian.ufl_shape[0]
-    D, nu = rigidity(D), poisson_ratio(nu, dim)
+    D = rigidity(D)
+    nu = poisson_ratio(nu, dim)
     if is_matrix(D):
         if dim != 2 or not (isinstance(nu, float) and nu == 0.3):
             raise ValueError(
@@ -194,7 +196,8 @@ def _truncated_hessians(w: Any) -> tuple[Any, Any]:
             "bending_form."
         )
     domain = ufl.domain.extract_unique_domain(w)
-    K, third = ufl.JacobianInverse(domain), ufl.grad(hessian)
+    K = ufl.JacobianInverse(domain)
+    third = ufl.grad(hessian)
     gradients = [-K[0, :] - K[1, :], K[0, :], K[1, :]]  # of the barycentric coordinates
     vertices = [ufl.classes.CellVertices(domain)[i, :] for i in range(3)]
     # The remainder combines the functions l_i l_j (l_i - l_j). Along its own edge each has the

@@ -73,10 +73,12 @@ def point_load(v: Any, points: npt.ArrayLike, forces: npt.ArrayLike) -> ufl.Form
 
 
 def density_for(v: Any, msh: mesh.Mesh, forces: np.ndarray) -> Density:
-    """One that can hold forces of some type on an expression, or ValueError. Collective."""
-    expanded, spaces = expand_derivatives(v), [p.definition.space for p in plate_elements(v)]
+    """An empty density that can carry these forces on the expression v. Collective."""
+    expanded = expand_derivatives(v)
+    spaces = [p.definition.space for p in plate_elements(v)]
     _check_factors(expanded, any(space.regularity == Regularity.RATIONAL for space in spaces))
-    degree, order = estimate_total_polynomial_degree(expanded), _derivative_order(expanded)
+    degree = estimate_total_polynomial_degree(expanded)
+    order = _derivative_order(expanded)
     return Density(v, msh, scalar_type(msh, forces), degree, spaces, order)
 
 

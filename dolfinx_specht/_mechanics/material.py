@@ -26,7 +26,8 @@ def flexural_rigidity(E: Any, thickness: Any, nu: Any) -> Any:
         >>> round(specht.flexural_rigidity(E=210e9, thickness=0.01, nu=0.3))
         19231
     """
-    E, thickness = positive(E, "Young's modulus E"), positive(thickness, "The thickness")
+    E = positive(E, "Young's modulus E")
+    thickness = positive(thickness, "The thickness")
     return E * thickness**3 / (12 * (1 - poisson_ratio(nu) ** 2))
 
 
@@ -55,11 +56,13 @@ def orthotropic_rigidity(
     """
     names = "E1", "E2", "G12", "The thickness"
     E1, E2, G12, thickness = map(positive, (E1, E2, G12, thickness), names)
-    nu12, angle = _scalar(nu12, "nu12")[0], _scalar(angle, "The angle")[0]
+    nu12 = finite(nu12, "nu12")
+    angle = finite(angle, "The angle")
     divisor = positive(1 - nu12**2 * E2 / E1, "1 - nu12^2 E2 / E1")
     shared = nu12 * E2 / divisor
     own = [[E1 / divisor, shared, 0], [shared, E2 / divisor, 0], [0, 0, G12]]
-    c, s = ufl.cos(angle), ufl.sin(angle)
+    c = ufl.cos(angle)
+    s = ufl.sin(angle)
     turn = [[c * c, s * s, c * s], [s * s, c * c, -c * s], [-2 * c * s, 2 * c * s, c * c - s * s]]
     is_ufl = any(isinstance(x, ufl.core.expr.Expr) for x in (divisor, G12, thickness, angle))
     if is_ufl:
@@ -118,7 +121,7 @@ def positive(value: Any, name: str) -> Any:
 
 
 def not_negative(value: Any, name: str) -> Any:
-    """Likewise, if it is positive or zero."""
+    """A constant as a float or UFL, if it is positive or zero as far as can be seen."""
     value, number = _scalar(value, name)
     if number is not None and not number.real >= 0:
         raise ValueError(f"{name} must not be negative, unlike {number}.")

@@ -15,7 +15,9 @@ from .._warning import warn
 from .material import not_negative
 
 # The tags of a beam's edges. On a cut, each of the two sides takes half of the beam.
-_BOUNDARY, _CUT, _INSIDE = 1, 2, 3
+_BOUNDARY = 1
+_CUT = 2
+_INSIDE = 3
 
 
 def beam_form(u: Any, v: Any, ds: ufl.Measure, *, EI: Any, GJ: Any = 0.0) -> ufl.Form:
@@ -47,7 +49,8 @@ def beam_form(u: Any, v: Any, ds: ufl.Measure, *, EI: Any, GJ: Any = 0.0) -> ufl
     if getattr(v, "ufl_shape", None) != () or mesh_of(v).topology.dim != 2:
         raise ValueError("beam_form is for plates, and needs a scalar deflection in the plane.")
     msh = mesh_of(v)
-    EI, GJ = ufl.as_ufl(not_negative(EI, "EI")), ufl.as_ufl(not_negative(GJ, "GJ"))
+    EI = ufl.as_ufl(not_negative(EI, "EI"))
+    GJ = ufl.as_ufl(not_negative(GJ, "GJ"))
     normal = ufl.FacetNormal(msh)
     tangent = ufl.perp(normal)
 
@@ -89,13 +92,11 @@ def beam_line(msh: mesh.Mesh, ds: ufl.Measure) -> Line:
     msh.topology.create_connectivity(2, 1)
     tags = ds.subdomain_data()
     with errors_shared(msh.comm):
-        is_list = isinstance(tags, list)
-        if not is_list and (
-            getattr(tags, "topology", None) is not msh.topology._cpp_object or tags.dim != 1
-        ):
+        is_on_edges = getattr(tags, "topology", None) is msh.topology._cpp_object and tags.dim == 1
+        if not is_on_edges and not isinstance(tags, list):
             raise ValueError("A beam's measure needs tags on the edges of the plate's own mesh.")
         edges = tagged_facets(msh, ds)
-    if not any_rank(msh.comm, np.array(len(edges) > 0)):
+    if not any_rank(msh.comm, len(edges) > 0):
         raise ValueError(
             f"No edge has the beam's tag {ds.subdomain_id()}. Check the tag, and that the beam "
             "follows edges of the mesh."

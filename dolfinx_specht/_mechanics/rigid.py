@@ -29,9 +29,8 @@ def component_values(V: fem.FunctionSpace, component: fem.FunctionSpace) -> np.n
     parts = [component_values(V.sub(i), component).ravel() for i in range(V.num_sub_spaces)]
     values = np.concatenate(parts)
     if V.ufl_element().is_symmetric:
-        return values[
-            [index for _, index in sorted(V.ufl_element().pullback._symmetry.items())]
-        ].reshape(V.value_shape)
+        symmetry = V.ufl_element().pullback._symmetry
+        values = values[[symmetry[index] for index in sorted(symmetry)]]
     return values.reshape(V.value_shape)
 
 
@@ -45,14 +44,16 @@ def rigid_motions(stencils: Iterable[Stencils], count: int, origin: np.ndarray) 
 
 
 def all_rigid_motions(V: fem.FunctionSpace, only: np.ndarray | None = None) -> np.ndarray:
-    """Those of each plate space in V, side by side, with deflections of order 1. Collective.
+    """The rigid motions of each plate space in V, as columns, of size about 1. Collective.
 
     Args:
         V: A space with at least one plate space in it.
         only: The owned DOFs whose rows are wanted, as a mask. By default all.
     """
     lower, upper = bounding_box(V.mesh)
-    count, centre, parts = num_owned_dofs(V), (lower + upper) / 2, []
+    count = num_owned_dofs(V)
+    centre = (lower + upper) / 2
+    parts = []
     for part in plate_components(V):
         motions = rigid_motions(owned_stencils(part, only), count, centre)
         parts.append((motions if only is None else motions[only]) / np.r_[1, upper - lower])

@@ -131,7 +131,9 @@ class Rigidity:
     """
 
     def __init__(self, a: ufl.Form, msh: mesh.Mesh, direction: np.ndarray, order: int = 2):
-        self._form, self._mesh, self._order = a, msh, order
+        self._form = a
+        self._mesh = msh
+        self._order = order
         units = _units(order, msh.topology.dim)
         self._derivatives = np.array([np.multiply.outer(direction, unit) for unit in units])
 
@@ -162,7 +164,8 @@ class Rigidity:
 
     def at_centres(self) -> np.ndarray:
         """The matrix at the centre of each owned cell; zero if it is not known. Collective."""
-        size, owned = len(self._derivatives), np.arange(num_owned_cells(self._mesh))
+        size = len(self._derivatives)
+        owned = np.arange(num_owned_cells(self._mesh))
         if not self.is_known or len(owned) == 0:
             return np.zeros((len(owned), size, size))
         centres = np.tile(basix.geometry(self._mesh.basix_cell()).mean(axis=0), (len(owned), 1))
@@ -176,7 +179,8 @@ def total_in_cells(
     """The sum of some terms of cell integrals, each within its subdomain, by cell and point."""
     total = np.zeros((len(cells.indices), X.shape[1]))
     for term in terms if len(total) > 0 else ():
-        values, ids = term(cells, X, tests, trials), term.integral.subdomain_id()
+        values = term(cells, X, tests, trials)
+        ids = term.integral.subdomain_id()
         if not isinstance(ids, str):
             values[~np.isin(cells.indices, tagged(ids, term.integral.subdomain_data()))] = 0
         total = total + values

@@ -49,8 +49,11 @@ def patch_load(
         require_simple(corners[is_new])
         intensity = _of_callable(pressure) if given is None else _plane_through(corners, given)
         sample = intensity(corners)
-    corners = corners[is_new][:: int(np.sign(area(corners)))]
-    density, scale = density_for(v, msh, sample), 1.0
+    corners = corners[is_new]
+    if area(corners) < 0:
+        corners = corners[::-1]
+    density = density_for(v, msh, sample)
+    scale = 1.0
     degree = _rule_degree(density.degree, msh)
     rule_on = partial(clipping.polygon_rule, msh, degree=degree, is_smooth=density.is_smooth)
     whole = list(rule_on(corners))
@@ -121,12 +124,15 @@ def _checked(v: Any, points: Any, values: Any, name: str) -> tuple[mesh.Mesh, np
     """The mesh, the points, and a value for each unless the values are a function."""
     if getattr(v, "ufl_shape", None) != ():
         raise TypeError("This load takes a scalar test function, or one component, first.")
-    z = plane_points(msh := mesh_of(v), points)
+    msh = mesh_of(v)
+    z = plane_points(msh, points)
     is_function = is_python_callable(values)
     return msh, z, None if is_function else values_at_points(msh.comm, values, len(z), (), name)
 
 
 def _of_callable(f: Callable[..., Any]) -> Callable[[np.ndarray], np.ndarray]:
+    """A user's function of points of shape (3, n), as a checked function of x + iy."""
+
     def values(z: np.ndarray) -> np.ndarray:
         result = np.broadcast_to(f(np.array([z.real, z.imag, 0 * z.real])), z.shape)
         if not np.isfinite(result).all():
@@ -137,6 +143,8 @@ def _of_callable(f: Callable[..., Any]) -> Callable[[np.ndarray], np.ndarray]:
 
 
 def _plane_through(corners: np.ndarray, values: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """The linear function of x + iy with given values at a polygon's corners, or ValueError."""
+
     def terms(z: np.ndarray) -> np.ndarray:
         offsets = (z - corners[0]) / np.abs(corners - corners[0]).max()
         return np.c_[offsets.real, offsets.imag]
@@ -148,6 +156,7 @@ def _plane_through(corners: np.ndarray, values: np.ndarray) -> Callable[[np.ndar
 
 
 def _require_covered(covered: float, whole: float, noise: float, name: str) -> None:
+    """Raise ValueError if more of a load misses the plate than rounding explains."""
     if whole - covered > min(noise, 1e-3 * whole):
         raise ValueError(
             f"{100 * (1 - covered / whole):.3g}% of the {name} lies outside the plate or over a "

@@ -20,6 +20,7 @@ from .._versions import geometry_dofmaps
 
 _BATCH = 4096  # cells at a time, which bounds the memory of all intermediate arrays
 _SIX_DIGITS = 2e-5  # of the largest coordinate: the errors of a point and of a line's ends
+_SINGLE_PRECISION = 5e-7  # likewise
 _AXES = np.eye(2)
 _cell_nodes: WeakKeyDictionary[mesh.Geometry, np.ndarray] = WeakKeyDictionary()
 
@@ -44,15 +45,18 @@ def bounding_box(msh: mesh.Mesh) -> np.ndarray:
 
 def precision(msh: mesh.Mesh) -> float:
     """How far a point may lie from where it is meant, as files keep six digits. Collective."""
-    box, x = bounding_box(msh), msh.geometry.x
-    magnitude, extent = np.abs(box).max(), np.ptp(box, axis=0).max()
+    box = bounding_box(msh)
+    x = msh.geometry.x
+    magnitude = np.abs(box).max()
+    extent = np.ptp(box, axis=0).max()
     if magnitude <= 2 * extent:
         return _SIX_DIGITS * magnitude
     # Far from the origin, so many digits would blur the plate. Assume them lost only if they are.
     unit = 10 ** (np.floor(np.log10(np.where(x == 0, 1, np.abs(x)))) - 6)
     is_short = (np.abs(x / unit - np.round(x / unit)) < 1e-6).all()
-    kinds = msh.comm.allreduce(np.array([~is_short, (x != x.astype(np.float32)).any()], dtype=int))
-    lost = np.max((kinds == 0) * [_SIX_DIGITS, 5e-7]) * magnitude
+    is_single = (x == x.astype(np.float32)).all()
+    objections = msh.comm.allreduce(np.array([not is_short, not is_single], dtype=int))
+    lost = np.max((objections == 0) * [_SIX_DIGITS, _SINGLE_PRECISION]) * magnitude
     return max(2 * _SIX_DIGITS * extent, min(lost, 1e-3 * extent))
 
 
@@ -125,8 +129,11 @@ class Cells:
     """
 
     def __init__(self, msh: mesh.Mesh, indices: np.ndarray, vertices: np.ndarray | None = None):
-        self.indices, self.type, self.dim = indices, msh.basix_cell(), msh.topology.dim
-        self._mesh, self.geometry = msh, geometry_element(msh)
+        self.indices = indices
+        self.type = msh.basix_cell()
+        self.dim = msh.topology.dim
+        self._mesh = msh
+        self.geometry = geometry_element(msh)
         if vertices is None:
             nodes = cell_nodes(msh).take(indices, axis=0)[:, vertex_nodes(self.geometry)]
             vertices = msh.geometry.x.take(nodes, axis=0)[..., : self.dim]
@@ -152,7 +159,8 @@ class Cells:
             points: As for ``position``.
             step: The direction on the reference cell, for all points or for each.
         """
-        steps, axes = np.moveaxis(step, -1, 0)[..., np.newaxis], range(self.dim)
+        steps = np.moveaxis(step, -1, 0)[..., np.newaxis]
+        axes = range(self.dim)
         nodes = self.nodes - self.vertices[:, :1]
         velocity = sum(steps[i] * (self._geometry_table(points, (i,)) @ nodes) for i in axes)
         pairs = [(i, j) for i in axes for j in axes]
@@ -185,7 +193,7 @@ class Cells:
         return points + self._geometry_table(points, ()) @ self._reference_shifts
 
     def unstraightened(self, X: np.ndarray) -> np.ndarray:
-        """The reverse; NaN where a point lies too far outside its cell."""
+        """DOLFINx's reference points of points X; NaN where one lies far outside its cell."""
         if len(self.curved) == 0:
             return X
         result = np.array(np.broadcast_to(X, (len(self.indices), *X.shape[1:])))
@@ -194,7 +202,9 @@ class Cells:
         with np.errstate(all="ignore"):
             for _ in range(30):
                 e, a, b = (self._geometry_table(points, d) @ shifts for d in ((), (0,), (1,)))
-                e, a, b = e + points - wanted, a + _AXES[0], b + _AXES[1]
+                e = e + points - wanted
+                a = a + _AXES[0]
+                b = b + _AXES[1]
                 step = np.stack([_cross(e, b), _cross(a, e)], -1) / _cross(a, b)[..., np.newaxis]
                 points -= np.nan_to_num(step).clip(-0.5, 0.5)
                 if np.abs(e).max(initial=0) < 1e-13:
@@ -286,14 +296,16 @@ class Cells:
         return self.pull_back_many(x[:, np.newaxis, : self.dim])[:, 0]
 
     def pull_back_many(self, x: np.ndarray) -> np.ndarray:
-        """Likewise by cell and point; NaN where a point lies far outside its quadrilateral."""
-        K, v = self.inverse_jacobian.transpose(0, 2, 1), self.vertices
+        """Reference coordinates by cell and point; NaN far outside a quadrilateral."""
+        K = self.inverse_jacobian.transpose(0, 2, 1)
+        v = self.vertices
         X = (x - v[:, :1]) @ K
         if self.type != QUADRILATERAL:
             return X
         # X = Y + twist Y_0 Y_1, where the product is the root of a quadratic.
         twist = (v[:, 3:] - v[:, 2:3] - (v[:, 1:2] - v[:, :1])) @ K
-        b, c = 1 + np.sum(twist * X[..., ::-1], axis=-1), X.prod(axis=-1)
+        b = 1 + np.sum(twist * X[..., ::-1], axis=-1)
+        c = X.prod(axis=-1)
         with np.errstate(invalid="ignore", divide="ignore"):
             root = np.sqrt(b * b - 4 * twist.prod(axis=-1) * c)
             product = np.where(b > 0, 2 * c / (b + root), (b - root) / (2 * twist.prod(axis=-1)))

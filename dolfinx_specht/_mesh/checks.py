@@ -95,12 +95,14 @@ def _check_cells(msh: mesh.Mesh, kinds: Collection[str]) -> None:
                 "zero, nearly zero or not finite. Mesh again, after merging any points that "
                 "nearly coincide, as by gmsh.model.occ.removeAllDuplicates()."
             )
-        if len(folded := _folded(msh, cells)) > 0:
+        folded = _folded(msh, cells)
+        if len(folded) > 0:
             raise ValueError(
                 f"The curved cell with vertices {folded[0].tolist()} is folded or inverted. Refine "
                 "the mesh there, or let gmsh untangle it with Mesh.HighOrderOptimize."
             )
-        if cells.type == QUADRILATERAL and len(bent := cells.vertices[~_is_convex(cells)]) > 0:
+        if cells.type == QUADRILATERAL and not _is_convex(cells).all():
+            bent = cells.vertices[~_is_convex(cells)]
             raise ValueError(
                 f"The quadrilateral with vertices {bent[0].tolist()} is not convex, or its "
                 "vertices are not in DOLFINx's order. dolfinx_specht.read_mesh can split it into "
@@ -112,7 +114,8 @@ def _check_cells(msh: mesh.Mesh, kinds: Collection[str]) -> None:
 
 def check_boxes(cells: Cells) -> None:
     """Raise ValueError unless some cells are boxes with sides parallel to the axes."""
-    if len(skewed := cells.vertices[~_is_box(cells)]) > 0:
+    skewed = cells.vertices[~_is_box(cells)]
+    if len(skewed) > 0:
         raise ValueError(
             f"The cell with vertices {skewed[0].tolist()} is not a box with sides parallel to the "
             "axes. In the plane, dolfinx_specht.element('Fraeijs de Veubeke-Sander') takes any "
@@ -163,23 +166,25 @@ def check_ghosts(form: ufl.Form) -> None:
     """Raise ValueError if an interior facet of this rank's integrals lacks its second cell."""
     integrals = integrals_with_tags(form, "interior_facet")
     for integral in (i for i in integrals if i.ufl_domain().ufl_cargo() is not None):
-        topology, ids = integral.ufl_domain().ufl_cargo().topology, integral.subdomain_id()
-        facets, tags = topology.interprocess_facets(), integral.subdomain_data()
+        topology = integral.ufl_domain().ufl_cargo().topology
+        ids = integral.subdomain_id()
+        facets = topology.interprocess_facets()
+        tags = integral.subdomain_data()
         facets = facets[facets < topology.index_map(topology.dim - 1).size_local]
         if isinstance(tags, mesh.MeshTags) and not isinstance(ids, str):
             facets = np.intersect1d(facets, tagged(ids, tags))
         elif not isinstance(ids, str):
             continue
-        if np.any(
-            np.diff(topology.connectivity(topology.dim - 1, topology.dim).offsets)[facets] < 2
-        ):
+        sides = np.diff(topology.connectivity(topology.dim - 1, topology.dim).offsets)
+        if np.any(sides[facets] < 2):
             raise ValueError(NO_GHOSTS)
 
 
 def check_boundary_tags(form: ufl.Form) -> None:
     """Raise ValueError if a ds has the tag of inner facets, which DOLFINx 0.10 would integrate."""
     for integral in integrals_with_tags(form, "exterior_facet"):
-        ids, tags = integral.subdomain_id(), integral.subdomain_data()
+        ids = integral.subdomain_id()
+        tags = integral.subdomain_data()
         if isinstance(tags, mesh.MeshTags) and not isinstance(ids, str):
             topology = integral.ufl_domain().ufl_cargo().topology
             sides = np.diff(topology.connectivity(topology.dim - 1, topology.dim).offsets)

@@ -35,10 +35,10 @@ def fans(
     """
     least, most = remembered(msh, "boxes", lambda: _boxes(msh), is_collective=False)
     x = np.array([near.real, near.imag])
-    is_near = (
-        (least <= x.max(axis=1, keepdims=True)) & (most >= x.min(axis=1, keepdims=True))
-    ).all(axis=0)
-    found, edges = Cells(msh, np.flatnonzero(is_near)), basix.topology(msh.basix_cell())[1]
+    overlaps = (least <= x.max(axis=1, keepdims=True)) & (most >= x.min(axis=1, keepdims=True))
+    is_near = overlaps.all(axis=0)
+    found = Cells(msh, np.flatnonzero(is_near))
+    edges = basix.topology(msh.basix_cell())[1]
     is_curved = np.isin(np.arange(len(found.indices)), found.curved)
 
     parts = []
@@ -77,13 +77,18 @@ def polygon_rule(
     """
     X, weights = basix.make_quadrature(TRIANGLE, degree)
     indices, triangles, signs = fans(msh, polygon, is_smooth=is_smooth)
-    origin, size = polygon[0], max(_BATCH // (len(polygon) + len(X)), 1)
+    origin = polygon[0]
+    size = max(_BATCH // (len(polygon) + len(X)), 1)
     for start in range(0, len(indices), size):
         parts, rows = within_triangles(polygon - origin, triangles[start : start + size] - origin)
-        if len(rows := start + rows) == 0:
+        rows = start + rows
+        if len(rows) == 0:
             continue
-        first, a, b = parts[:, :1], parts[:, 1:-1] - parts[:, :1], parts[:, 2:] - parts[:, :1]
-        row, part = np.nonzero(areas := cross(a, b))
+        first = parts[:, :1]
+        a = parts[:, 1:-1] - parts[:, :1]
+        b = parts[:, 2:] - parts[:, :1]
+        areas = cross(a, b)
+        row, part = np.nonzero(areas)
         z = first[row] + np.outer(a[row, part], X[:, 0]) + np.outer(b[row, part], X[:, 1])
         scale = areas[row, part] * signs[rows[row]]
         yield indices[rows[row]], origin + z, np.outer(scale, weights)
@@ -106,9 +111,8 @@ def polyline_rule(
     if region is not None:
         a, b = np.c_[[a, b], np.transpose(region.sides)]
     found = [k + crossings(line[k], line[k + 1], a, b)[0] for k in range(len(line) - 1)]
-    cuts = np.unique(
-        np.concatenate([np.arange(len(line)), *msh.comm.allgather(np.concatenate(found))])
-    )
+    on_all_ranks = msh.comm.allgather(np.concatenate(found))
+    cuts = np.unique(np.concatenate([np.arange(len(line)), *on_all_ranks]))
     cuts = cuts[np.r_[True, np.diff(cuts) > 1e-11] | (cuts % 1 == 0)]
     t, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)
     lengths = np.diff(cuts) * np.abs(np.diff(line))[cuts[:-1].astype(int)]
@@ -119,11 +123,13 @@ def polyline_rule(
 def _boxes(msh: mesh.Mesh) -> tuple[np.ndarray, np.ndarray]:
     """By axis and owned cell, bounds on its coordinates."""
     x = msh.geometry.x.T[:2, cell_nodes(msh)[: num_owned_cells(msh)].T]
-    least, most = x.min(axis=1), x.max(axis=1)
+    least = x.min(axis=1)
+    most = x.max(axis=1)
     margin = (most - least) / 2  # an arc reaches beyond its nodes
     return least - margin, most + margin
 
 
 def _first_spoke(cells: Cells) -> np.ndarray:
+    """The vector from each quadrilateral's crossing of diagonals to its vertex 0."""
     x, y = crossing(cells.vertices.transpose(1, 2, 0))[1][0]
     return x + 1j * y

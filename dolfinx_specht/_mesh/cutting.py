@@ -34,13 +34,17 @@ def cut(msh: Any, facets: Any) -> Any:
     Example:
         >>> slit = specht.cut(msh, mesh.locate_entities(msh, 1, lambda x: np.isclose(x[0], 0.5)))
     """
-    data, msh = (None, msh) if isinstance(msh, mesh.Mesh) else (msh, getattr(msh, "mesh", None))
+    data = None if isinstance(msh, mesh.Mesh) else msh
+    msh = msh if data is None else getattr(data, "mesh", None)
     if not isinstance(msh, mesh.Mesh) or msh.topology.dim != 2:
         raise TypeError("cut is for plates, and takes a mesh in the plane, or its MeshData, first.")
     with errors_shared(msh.comm):
         check_mesh(msh)
-    chosen, count, comm = Facets(msh, facets), num_owned_cells(msh), msh.comm
+    chosen = Facets(msh, facets)
+    count = num_owned_cells(msh)
+    comm = msh.comm
     edges = global_indices(msh, 1, entities_of_owned_cells(msh, 1))
+    # A negative number marks an edge that is cut.
     edges[chosen.cells, chosen.local] = ~edges[chosen.cells, chosen.local]
     fields = [n for n in DIMENSIONS if getattr(data, n, None) is not None]
     arrays = [msh.geometry.x[cell_nodes(msh)[:count], :2], edges]
@@ -49,35 +53,36 @@ def cut(msh: Any, facets: Any) -> Any:
         values = shared_values(msh, tags.dim, tags.indices, tags.values)
         values = values[entities_of_owned_cells(msh, tags.dim)]
         arrays.append(np.nan_to_num(values, nan=UNTAGGED).astype(np.int32))
-    parts, prepared = comm.gather(arrays), None
+    parts = comm.gather(arrays)
+    prepared = None
     with errors_shared(comm):
         if parts is not None:
             x, edges, *labels = map(np.concatenate, zip(*parts, strict=True))
-            prepared = (
-                *_joined(geometry_element(msh), x, edges),
-                dict(zip(fields, labels, strict=True)),
-            )
+            points, cells = _joined(geometry_element(msh), x, edges)
+            prepared = points, cells, dict(zip(fields, labels, strict=True))
     result, tags = distributed(comm, msh.ufl_domain().ufl_coordinate_element(), prepared)
     return result if data is None else data._replace(mesh=result, **{n: tags[n] for n in fields})
 
 
 def _joined(geometry: Any, x: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Points and cells, where cells share their nodes only along edges that are not negative."""
-    order, per_cell = np.argsort(edges, axis=None, kind="stable"), edges.shape[1]
+    order = np.argsort(edges, axis=None, kind="stable")
+    per_cell = edges.shape[1]
     is_pair = edges.ravel()[order[1:]] == edges.ravel()[order[:-1]]
     pairs = np.array([order[1:][is_pair], order[:-1][is_pair]])
     is_cut = edges.ravel()[pairs[0]] < 0
     if not is_cut.any():
         raise ValueError("None of these edges lies inside the plate, so there is nothing to cut.")
     cells, local = np.divmod(pairs, per_cell)
-    first, second = (
-        x.shape[1] * cells[..., np.newaxis] + np.array(geometry.entity_closure_dofs[1])[local]
-    )
+    nodes_of_edges = np.array(geometry.entity_closure_dofs[1])
+    first, second = x.shape[1] * cells[..., np.newaxis] + nodes_of_edges[local]
     z = (x @ [1, 1j]).ravel()
     nearest = np.abs(z[first][:, :, np.newaxis] - z[second][:, np.newaxis]).argmin(axis=2)
     links = np.dstack([first, np.take_along_axis(second, nearest, axis=1)])
     least = roots(links[~is_cut].reshape(-1, 2), len(z))
-    if np.any((least[links[is_cut, :2, 0]] == least[links[is_cut, :2, 1]]).all(axis=1)):
+    ends = least[links[is_cut, :2]]
+    stays_shut = (ends[..., 0] == ends[..., 1]).all(axis=1)
+    if stays_shut.any():
         raise ValueError("A cut inside the plate needs at least two edges. Refine the mesh there.")
     used, nodes = np.unique(least, return_inverse=True)
     return z[used], nodes.reshape(x.shape[:2])

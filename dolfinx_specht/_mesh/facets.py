@@ -64,7 +64,7 @@ def global_indices(msh: mesh.Mesh, dim: int, indices: np.ndarray) -> np.ndarray:
 
 
 def local_indices(msh: mesh.Mesh, dim: int, indices: np.ndarray) -> np.ndarray:
-    """The reverse, for a flat array, with -1 for the entities that this rank lacks."""
+    """This rank's indices of a flat array of global ones, with -1 for those that it lacks."""
     return msh.topology.index_map(dim).global_to_local(np.array(indices, dtype=np.int64))
 
 
@@ -113,7 +113,8 @@ def facets_of_integral(msh: mesh.Mesh, integral: Any) -> np.ndarray:
         msh: The mesh.
         integral: A UFL integral or measure.
     """
-    boundary, dim = boundary_facets(msh), msh.topology.dim
+    boundary = boundary_facets(msh)
+    dim = msh.topology.dim
     msh.topology.create_connectivity(dim, dim - 1)
     if isinstance(integral.subdomain_id(), str):
         return boundary

@@ -86,7 +86,7 @@ def _vertices(msh: mesh.Mesh, points: Any) -> np.ndarray:
 
 
 def _singular_points(msh: mesh.Mesh, tags: dict[str, mesh.MeshTags]) -> np.ndarray:
-    """Those where a line of the mesh ends, turns or changes its tag, or that have one."""
+    """The tagged vertices, and those where a line ends, turns or changes its tag."""
     outline = Outline(msh, [line_of(msh, tagged_lines(msh, tags), None)])
     is_special = ~outline.is_smooth | (np.bincount(outline.start) != 2)[outline.start]
     found = []
@@ -163,8 +163,9 @@ def _pattern(count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _number_new_vertices(msh: mesh.Mesh, spokes: np.ndarray, count: int) -> tuple[np.ndarray, int]:
-    """By cell, those on its two spokes and on its inner rays; and the new total. Collective."""
-    own, per_cell = global_indices(msh, 1, spokes), len(_RAYS) - 2
+    """Number the new vertices on each cell's rays, and give the new total. Collective."""
+    own = global_indices(msh, 1, spokes)
+    per_cell = len(_RAYS) - 2
     by_rank = msh.comm.allgather(own)
     all_spokes = np.unique(np.concatenate(by_rank))
     starts = len(all_spokes) + per_cell * np.cumsum([0, *map(len, by_rank)])

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 import ufl
 from dolfinx import fem, mesh
 
@@ -15,7 +13,7 @@ from .memory import placement
 from .seams import check_glue, warn_of_seams
 
 
-class Guard:
+class MeshWatcher:
     """Watches the meshes of a form that has just been compiled.
 
     Attributes:
@@ -24,8 +22,10 @@ class Guard:
 
     def __init__(self, a: ufl.Form, V: fem.FunctionSpace):
         domains = {*a.ufl_domains(), V.mesh.ufl_domain()}
-        self._V, self._meshes = V, [mesh.Mesh(domain.ufl_cargo(), domain) for domain in domains]
-        self._placements, self.moves = [placement(msh) for msh in self._meshes], 0
+        self._V = V
+        self._meshes = [mesh.Mesh(domain.ufl_cargo(), domain) for domain in domains]
+        self._placements = [placement(msh) for msh in self._meshes]
+        self.moves = 0
         self._is_new = has_plate(V.ufl_element())
 
     def check(self, hinged: Any = ()) -> None:
@@ -34,11 +34,13 @@ class Guard:
         Args:
             hinged: The global indices of the edges at which it is meant to be cut.
         """
-        V, placements = self._V, [placement(msh) for msh in self._meshes]
-        if any_rank(V.mesh.comm, np.array(placements != self._placements)):
+        V = self._V
+        placements = [placement(msh) for msh in self._meshes]
+        if any_rank(V.mesh.comm, placements != self._placements):
             if has_plate(V.ufl_element()):
                 check_space(V.mesh, V.ufl_element())
-            self._placements, self.moves = placements, self.moves + 1
+            self._placements = placements
+            self.moves = self.moves + 1
         if self._is_new:
             self._is_new = False
             warn_of_seams(V.mesh, hinged=hinged)

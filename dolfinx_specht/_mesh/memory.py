@@ -21,7 +21,8 @@ class _Memory:
     """What is known of one mesh in one position."""
 
     def __init__(self, msh: mesh.Mesh):
-        self.topology, self.x = msh.topology._cpp_object, msh.geometry.x.copy()
+        self.topology = msh.topology._cpp_object
+        self.x = msh.geometry.x.copy()
         self.results: dict[Hashable, Any] = {}
 
     @cached_property

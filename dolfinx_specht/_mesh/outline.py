@@ -41,9 +41,8 @@ def line_of(msh: mesh.Mesh, edges: np.ndarray, corners: Any) -> Line:
     facets = Facets(msh, edges)
 
     def of_all_ranks(dim: int, entities: np.ndarray) -> np.ndarray:
-        return np.unique(
-            np.concatenate(msh.comm.allgather(global_indices(msh, dim, entities.ravel())))
-        )
+        own = global_indices(msh, dim, entities.ravel())
+        return np.unique(np.concatenate(msh.comm.allgather(own)))
 
     if corners is None:
         return Line(of_all_ranks(1, facets.indices))
@@ -52,7 +51,8 @@ def line_of(msh: mesh.Mesh, edges: np.ndarray, corners: Any) -> Line:
     vertices = global_indices(msh, 0, entities_of_owned_cells(msh, 0)[hits.cells, local])
     pairs = np.vstack(msh.comm.allgather(np.c_[hits.points, vertices][is_there]))
     pairs = pairs[np.isin(pairs[:, 1], of_all_ranks(0, facets.vertices))]
-    if len(missing := np.setdiff1d(np.arange(len(hits.x)), pairs[:, 0])) > 0:
+    missing = np.setdiff1d(np.arange(len(hits.x)), pairs[:, 0])
+    if len(missing) > 0:
         raise ValueError(
             f"The corner {tuple(hits.x[missing[0]].tolist())} is not on the supported edges. Pass "
             "only these edges' own corners."
@@ -99,7 +99,7 @@ class Outline(Shape):
         first, second = self._pairs_at_vertices()
         partner = self._partners(first, second)
 
-        given = np.zeros(len(partner), dtype=int)
+        given = np.zeros(len(partner), dtype=int)  # 1 at a corner, -1 at none, 0 to guess
         for line in lines:
             if line.corners is not None:
                 is_on = self.is_on(line)
@@ -129,7 +129,7 @@ class Outline(Shape):
         return (self.chords[half_edges] / _FORWARDS).real > 0
 
     def half_edges_of(self, numbers: np.ndarray) -> np.ndarray:
-        """From twice an edge's global index plus the direction, which serves any outline."""
+        """This outline's half-edges, from twice their edges' global indices plus the direction."""
         return 2 * np.searchsorted(self.edges, numbers // 2) + numbers % 2
 
     def at_vertices(self, values: np.ndarray, combine: np.ufunc = np.add) -> np.ndarray:
@@ -175,7 +175,8 @@ class Outline(Shape):
 
     def _gather(self, msh: mesh.Mesh) -> tuple[np.ndarray, Arcs]:
         """Collect all ranks' edges, each directed from its lower global vertex."""
-        facets, cells = self.facets, Cells(msh, self.facets.cells)
+        facets = self.facets
+        cells = Cells(msh, self.facets.cells)
         ends = global_indices(msh, 0, facets.vertices)
         corners = np.array(basix.topology(cells.type)[1])[facets.local]
         z = np.take_along_axis(cells.vertices @ [1, 1j], corners, axis=1)
@@ -203,7 +204,8 @@ class Outline(Shape):
 
     def _pairs_at_vertices(self) -> tuple[np.ndarray, np.ndarray]:
         """All ordered pairs of half-edges that leave one vertex."""
-        order, pairs = np.argsort(self.start), [np.empty((2, 0), dtype=int)]
+        order = np.argsort(self.start)
+        pairs = [np.empty((2, 0), dtype=int)]
         for shift in range(1, np.bincount(self.start).max()):
             pair = np.array([order[:-shift], order[shift:]])
             pair = pair[:, self.start[pair[0]] == self.start[pair[1]]]
@@ -223,14 +225,16 @@ class Outline(Shape):
 
 
 def _has_all(ascending: np.ndarray, wanted: np.ndarray) -> bool:
+    """Whether an ascending array holds all of some numbers."""
     return np.array_equal(ascending.take(np.searchsorted(ascending, wanted), mode="clip"), wanted)
 
 
 def _arcs(cells: Cells, local: np.ndarray, corners: np.ndarray, z: np.ndarray) -> Arcs:
-    """What the nodes say of one edge of each cell, at both its ends."""
+    """The tangent, curvature and height of one edge of each cell, at both its ends."""
     X = basix.geometry(cells.type)[corners]
     tangent, curvature = (vector @ [1, 1j] for vector in cells.along(X, X[:, ::-1] - X)[:2])
     on_edge = np.array(cells.geometry.entity_dofs[1])[local]
-    nodes, chord = np.take_along_axis(cells.nodes @ [1, 1j], on_edge, axis=1), np.diff(z)
+    nodes = np.take_along_axis(cells.nodes @ [1, 1j], on_edge, axis=1)
+    chord = np.diff(z)
     height = np.abs(cross(chord / np.abs(chord), nodes - z[:, :1])).max(axis=1, keepdims=True)
     return Arcs(tangent, curvature, height.repeat(2, axis=1))

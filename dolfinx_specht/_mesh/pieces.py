@@ -13,12 +13,13 @@ _known: WeakKeyDictionary[mesh.Topology, tuple[int, np.ndarray]] = WeakKeyDictio
 
 
 def pieces(msh: mesh.Mesh) -> tuple[int, np.ndarray]:
-    """Their number, and the one to which each owned cell belongs. Collective."""
+    """The number of pieces, and the one to which each owned cell belongs. Collective."""
     if msh.topology in _known:
         return _known[msh.topology]
     dim = msh.topology.dim
     msh.topology.create_connectivity(dim, dim - 1)
-    facets, index_map = entities_of_owned_cells(msh, dim - 1), msh.topology.index_map(dim - 1)
+    facets = entities_of_owned_cells(msh, dim - 1)
+    index_map = msh.topology.index_map(dim - 1)
     own_roots = roots(facets, index_map.size_local + index_map.num_ghosts)
     labels = index_map.local_to_global(own_roots.astype(np.int32))
 
@@ -29,9 +30,8 @@ def pieces(msh: mesh.Mesh) -> tuple[int, np.ndarray]:
     ghosts = facets[facets >= index_map.size_local]
     own = labels[np.flatnonzero(np.bincount(own_roots[facets[:, 0]]))]
     links = np.vstack([np.c_[labels[ghosts], owners.array[ghosts]], np.c_[own, own]])
-    names, links = np.unique(
-        np.vstack(msh.comm.allgather(np.unique(links, axis=0))), return_inverse=True
-    )
+    all_links = np.vstack(msh.comm.allgather(np.unique(links, axis=0)))
+    names, links = np.unique(all_links, return_inverse=True)
     distinct, numbers = np.unique(roots(links.reshape(-1, 2), len(names)), return_inverse=True)
     _known[msh.topology] = len(distinct), numbers[np.searchsorted(names, labels[facets[:, 0]])]
     return _known[msh.topology]

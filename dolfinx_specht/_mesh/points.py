@@ -51,7 +51,8 @@ def locate(msh: mesh.Mesh, points: npt.ArrayLike, *, may_miss: bool = False) -> 
     cells = Cells(msh, cell_indices)
     X = cells.pull_back(x[point_indices])
     own = cells.unstraightened(X[:, np.newaxis])[:, 0]
-    depth, deepest = np.nan_to_num(cells.depth(own), nan=-np.inf), np.full(len(x), -np.inf)
+    depth = np.nan_to_num(cells.depth(own), nan=-np.inf)
+    deepest = np.full(len(x), -np.inf)
     np.maximum.at(deepest, point_indices, depth)
     msh.comm.Allreduce(MPI.IN_PLACE, deepest, op=MPI.MAX)
     # A point on the boundary may miss a mesh with rounded coordinates, or whose arcs only come
@@ -63,7 +64,8 @@ def locate(msh: mesh.Mesh, points: npt.ArrayLike, *, may_miss: bool = False) -> 
     point_indices = point_indices[is_hit]
 
     counts = sum_over_ranks(msh.comm, np.bincount(point_indices, minlength=len(x)))
-    if (missing := np.flatnonzero(counts == 0)).size > 0 and not may_miss:
+    missing = np.flatnonzero(counts == 0)
+    if missing.size > 0 and not may_miss:
         raise ValueError(
             f"The point {tuple(x[missing[0]].tolist())} lies outside the mesh ({len(missing)} of "
             f"{len(x)} points do). Note that a first-order mesh of a curve ends at its chords."

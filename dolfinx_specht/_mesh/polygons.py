@@ -33,21 +33,27 @@ class Region:
     def parts_of(self, polygon: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
         """Polygons, each with a sign, that add up to the part of another that lies inside."""
         for a, b in self.sides[1:-1]:
-            if sign := np.sign(area(triangle := np.array([self.corners[0], a, b]))):
+            triangle = np.array([self.corners[0], a, b])
+            sign = np.sign(area(triangle))
+            if sign != 0:
                 parts, _ = within_triangles(polygon, triangle[np.newaxis, :: int(sign)])
                 yield from ((part, sign) for part in parts)
 
     def rule(self, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Segments, fractions and weights that integrate cubics over the parts that lie inside."""
-        rows, cuts = [np.arange(len(a))] * 2, [np.zeros(len(a)), np.ones(len(a))]
+        rows = [np.arange(len(a))] * 2
+        cuts = [np.zeros(len(a)), np.ones(len(a))]
         for side in self.sides:
             _, meets, fractions = crossings(*side, a, b)
-            rows, cuts = [*rows, meets], [*cuts, fractions.clip(0, 1)]
+            rows = [*rows, meets]
+            cuts = [*cuts, fractions.clip(0, 1)]
         row, cut = np.concatenate(rows), np.concatenate(cuts)
         order = np.lexsort([cut, row])
         row, cut = row[order], cut[order]
         k = np.flatnonzero(row[1:] == row[:-1])
-        row, middle, half = row[k], (cut[k + 1] + cut[k]) / 2, (cut[k + 1] - cut[k]) / 2
+        row = row[k]
+        middle = (cut[k + 1] + cut[k]) / 2
+        half = (cut[k + 1] - cut[k]) / 2
         weights = half * self.shares(a[row] + middle * (b - a)[row])
         fractions = np.r_[middle - half / 3**0.5, middle + half / 3**0.5]
         return np.tile(row, 2), fractions, np.tile(weights, 2)
@@ -55,7 +61,8 @@ class Region:
 
 def within_triangles(polygon: np.ndarray, triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A polygon's parts in anticlockwise triangles, padded to one length, and which have any."""
-    rows, parts = np.arange(len(triangles)), np.tile(polygon, (len(triangles), 1))
+    rows = np.arange(len(triangles))
+    parts = np.tile(polygon, (len(triangles), 1))
     for k in range(3):
         parts, is_left = _clipped(parts, triangles[rows, k - 1], triangles[rows, k])
         rows = rows[is_left]
@@ -71,7 +78,8 @@ def crossings(start: complex, end: complex, a: np.ndarray, b: np.ndarray) -> tup
     """Where a segment meets some others: the fractions of it, which others, and their fractions."""
     with np.errstate(divide="ignore", invalid="ignore"):
         skew = cross(np.asarray(end - start), b - a)
-        s, t = cross(a - start, b - a) / skew, cross(a - start, np.asarray(end - start)) / skew
+        s = cross(a - start, b - a) / skew
+        t = cross(a - start, np.asarray(end - start)) / skew
     meets = np.flatnonzero((s >= 0) & (s <= 1) & (np.abs(t - 0.5) <= 0.5 + 1e-12))
     return s[meets], meets, t[meets]
 
@@ -98,19 +106,20 @@ def nearest_places(z: np.ndarray, a: np.ndarray, b: np.ndarray) -> tuple[np.ndar
 
 
 def distances(z: Any, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Those from points to the segments between a and b. All three broadcast."""
+    """The distances from points to the segments between a and b. All three broadcast."""
     places = (z - a) / (b - a)
     return np.abs(places - places.real.clip(0, 1)) * np.abs(b - a)
 
 
 def area(polygon: np.ndarray) -> float:
-    """Positive if it runs anticlockwise."""
+    """A polygon's area, positive if it runs anticlockwise."""
     return cross(polygon - polygon[0], np.roll(polygon, -1) - polygon[0]).sum() / 2
 
 
 def require_simple(polygon: np.ndarray) -> None:
     """Raise ValueError if a polygon has no area, or crosses or touches itself."""
-    ends, count = np.roll(polygon, -1), len(polygon)
+    ends = np.roll(polygon, -1)
+    count = len(polygon)
     for k in range(count):
         others = np.arange(k + 2, count - (k == 0))
         if len(crossings(polygon[k], ends[k], polygon[others], ends[others])[0]) > 0:
@@ -127,15 +136,16 @@ def _clipped(polygons: np.ndarray, a: np.ndarray, b: np.ndarray) -> tuple[np.nda
     heights = cross((b - a)[:, np.newaxis], polygons) - offset[:, np.newaxis]
     is_left = (heights > 0).any(axis=1)
     polygons, heights = polygons[is_left], heights[is_left]
-    after, next_heights = np.roll(polygons, -1, axis=1), np.roll(heights, -1, axis=1)
+    after = np.roll(polygons, -1, axis=1)
+    next_heights = np.roll(heights, -1, axis=1)
     does_cross = heights * next_heights < 0
-    meets = polygons + (after - polygons) * heights / np.where(
-        does_cross, heights - next_heights, 1
-    )
+    drops = np.where(does_cross, heights - next_heights, 1)
+    meets = polygons + (after - polygons) * heights / drops
+    # Each corner is followed by the point where its side meets the line.
     shape = (len(polygons), 2 * polygons.shape[1])
-    points, is_kept = (
-        np.dstack(pair).reshape(shape) for pair in ((polygons, meets), (heights >= 0, does_cross))
-    )
-    counts, order = is_kept.sum(axis=1, keepdims=True), np.argsort(~is_kept, axis=1, kind="stable")
+    points = np.dstack([polygons, meets]).reshape(shape)
+    is_kept = np.dstack([heights >= 0, does_cross]).reshape(shape)
+    counts = is_kept.sum(axis=1, keepdims=True)
+    order = np.argsort(~is_kept, axis=1, kind="stable")
     columns = np.minimum(np.arange(counts.max(initial=1)), counts - 1)
     return np.take_along_axis(points, np.take_along_axis(order, columns, axis=1), axis=1), is_left

@@ -46,7 +46,8 @@ def refine(msh: Any, cells: Any = None, *, corners: Any = None) -> Any:
     with errors_shared(msh.comm):
         cells = None if cells is None else checked_indices(cells, len(all_cells(msh)), "cells")
     fine, parents = _bisected(msh, cells)
-    coarse, children = Cells(msh, parents), Cells(fine, np.arange(len(parents))).vertices
+    coarse = Cells(msh, parents)
+    children = Cells(fine, np.arange(len(parents))).vertices
     places = np.stack([barycentric(coarse.pull_back(children[:, i])) for i in range(3)], axis=1)
     return subdivided(data, msh, Children(fine, parents, np.round(2 * places) / 2), corners)
 
@@ -82,14 +83,15 @@ def triangles_of(given: Any, caller: str, remedy: str) -> tuple[Any, mesh.Mesh]:
 
 
 def tags_of(data: Any) -> dict[str, mesh.MeshTags]:
-    """Those that some MeshData has, by the name of their field."""
+    """The tags that some MeshData has, by the name of their field."""
     names = ("cell_tags", "facet_tags", "ridge_tags", "peak_tags")
     return {name: getattr(data, name) for name in names if getattr(data, name, None) is not None}
 
 
 def tagged_lines(msh: mesh.Mesh, tags: dict[str, mesh.MeshTags]) -> np.ndarray:
     """This rank's edges on the boundary, between regions, or with a tag. Collective."""
-    edges, marks = entities_of_owned_cells(msh, 1), la.vector(msh.topology.index_map(1), 3)
+    edges = entities_of_owned_cells(msh, 1)
+    marks = la.vector(msh.topology.index_map(1), 3)
     values = {name: shared_values(msh, t.dim, t.indices, t.values) for name, t in tags.items()}
     regions = values.get("cell_tags", np.zeros(len(edges)))
     regions = np.nan_to_num(regions[: len(edges), np.newaxis], nan=-0.5)
@@ -103,7 +105,8 @@ def tagged_lines(msh: mesh.Mesh, tags: dict[str, mesh.MeshTags]) -> np.ndarray:
 
 def subdivided(data: Any, msh: mesh.Mesh, children: Children, corners: Any = None) -> Any:
     """The mesh or MeshData of a subdivision, with its nodes on the curves. Collective."""
-    tags, (fine, parents, places) = tags_of(data), children
+    tags = tags_of(data)
+    fine, parents, places = children
     if geometry_element(msh).degree > 1:
         bends = _bends_of_nodes(msh)
     else:
@@ -120,8 +123,10 @@ def subdivided(data: Any, msh: mesh.Mesh, children: Children, corners: Any = Non
 def _bends_of_nodes(msh: mesh.Mesh) -> np.ndarray:
     """By owned cell and edge, the polynomial in s of the angle that ``_on_curve`` takes."""
     cells = Cells(msh, np.arange(num_owned_cells(msh)))
-    z, count = cells.nodes[cells.curved] @ [1, 1j], cells.geometry.degree - 1
-    inner, ends = z[:, cells.geometry.entity_dofs[1]], z[:, EDGES]
+    z = cells.nodes[cells.curved] @ [1, 1j]
+    count = cells.geometry.degree - 1
+    inner = z[:, cells.geometry.entity_dofs[1]]
+    ends = z[:, EDGES]
     ratios = (inner - ends[..., :1]) / (ends[..., 1:] - inner)
     powers = polynomial.polyvander(np.abs(ratios) / (1 + np.abs(ratios)), count - 1)
     angles = np.where(np.abs(np.angle(ratios)) > 1e-10, np.angle(ratios), 0)
@@ -131,8 +136,10 @@ def _bends_of_nodes(msh: mesh.Mesh) -> np.ndarray:
 
 
 def _bends_of_outline(msh: mesh.Mesh, tags: dict[str, Any], corners: Any) -> np.ndarray:
+    """The bends of a first-order mesh's edges, from the curves that they stand for."""
     outline = Outline(msh, [line_of(msh, tagged_lines(msh, tags), corners)])
-    h, bends = outline.half_edges, np.zeros((num_owned_cells(msh), 3, 2))
+    h = outline.half_edges
+    bends = np.zeros((num_owned_cells(msh), 3, 2))
     is_curve = outline.is_chord[h] & (outline.offset[h] == 0).all(axis=1, keepdims=True)
     first, second = (np.angle(outline.tangent[h] / outline.chords[h]) * is_curve * [1, -1]).T
     bends[outline.facets.cells, outline.facets.local] = np.c_[first, second - first]
@@ -153,7 +160,8 @@ def _nodes(coarse: Cells, bends: np.ndarray, places: np.ndarray) -> np.ndarray:
 
     Only the parts of curved edges are curved. Other edges must stay straight for the full rate.
     """
-    z, weights = coarse.vertices @ [1, 1j], barycentric(coarse.geometry.points)
+    z = coarse.vertices @ [1, 1j]
+    weights = barycentric(coarse.geometry.points)
     vertices = np.einsum("cvk,ck->cv", places, z)
 
     def curve(edge: int, chosen: np.ndarray, s: np.ndarray) -> np.ndarray:
@@ -163,12 +171,12 @@ def _nodes(coarse: Cells, bends: np.ndarray, places: np.ndarray) -> np.ndarray:
     is_on = (places == 0) & bends.any(axis=2)[:, np.newaxis]
     for edge, (_, end) in enumerate(EDGES):
         chosen, vertex = np.nonzero(is_on[:, :, edge] & (places[:, :, end] % 1 > 0))
-        vertices[chosen, vertex] = curve(edge, chosen, places[chosen, vertex, end, np.newaxis])[
-            :, 0
-        ]
+        fractions = places[chosen, vertex, end, np.newaxis]
+        vertices[chosen, vertex] = curve(edge, chosen, fractions)[:, 0]
     nodes = vertices @ weights.T
     for edge, child_edge in np.ndindex(3, 3):
-        (a, b), end = EDGES[child_edge], EDGES[edge][1]
+        a, b = EDGES[child_edge]
+        end = EDGES[edge][1]
         chosen = np.flatnonzero(is_on[:, a, edge] & is_on[:, b, edge])
         inner = np.flatnonzero(weights[:, a] * weights[:, b] > 1e-12)
         t = (1 + weights[inner, b] - weights[inner, a]) / 2
@@ -189,7 +197,8 @@ def _nodes(coarse: Cells, bends: np.ndarray, places: np.ndarray) -> np.ndarray:
 def _bisected(msh: mesh.Mesh, cells: np.ndarray | None) -> tuple[mesh.Mesh, np.ndarray]:
     """A first-order refinement, and the parent of each of its owned cells."""
     topology, dtype = msh.topology, msh.geometry.x.dtype
-    vertices, index_map = topology.connectivity(2, 0).array.reshape(-1, 3), topology.index_map(0)
+    vertices = topology.connectivity(2, 0).array.reshape(-1, 3)
+    index_map = topology.index_map(0)
     x = np.zeros((index_map.size_local + index_map.num_ghosts, 2))
     x[vertices] = Cells(msh, all_cells(msh)).vertices
     element = basix.ufl.element("P", "triangle", 1, shape=(2,), dtype=dtype)
@@ -201,18 +210,18 @@ def _bisected(msh: mesh.Mesh, cells: np.ndarray | None) -> tuple[mesh.Mesh, np.n
 
 
 def _with_nodes(fine: mesh.Mesh, coarse: mesh.Mesh, nodes: np.ndarray) -> mesh.Mesh:
-    """A mesh with one's topology, another's degree, and these nodes in its owned cells."""
+    """A mesh with the fine one's topology and the coarse one's degree, on given nodes."""
     if any_rank(fine.comm, np.isnan(nodes)):
         raise ValueError("Following the curves would invert a cell. Start from a finer mesh.")
     element = coarse.ufl_domain().ufl_coordinate_element()
-    index_map, layout = fine.geometry.index_map(), cell_nodes(fine)
+    index_map = fine.geometry.index_map()
+    layout = cell_nodes(fine)
     if element.degree > 1:
         dofmap = fem.functionspace(fine, element).dofmap
         index_map, layout = dofmap.index_map, dofmap.list
     totals = la.vector(index_map, 3)
-    totals.array.reshape(-1, 3)[layout[: len(nodes)]] = np.stack(
-        [nodes.real, nodes.imag, np.ones(nodes.shape)], -1
-    )
+    with_counts = np.stack([nodes.real, nodes.imag, np.ones(nodes.shape)], axis=-1)
+    totals.array.reshape(-1, 3)[layout[: len(nodes)]] = with_counts
     totals = sum_shared_entries(totals).reshape(-1, 3)
     result = _on_topology(fine, element, index_map, layout, totals[:, :2] / totals[:, 2:])
     with errors_shared(fine.comm):
@@ -223,10 +232,9 @@ def _with_nodes(fine: mesh.Mesh, coarse: mesh.Mesh, nodes: np.ndarray) -> mesh.M
 def _on_topology(
     msh: mesh.Mesh, element: Any, index_map: Any, layout: np.ndarray, x: np.ndarray
 ) -> mesh.Mesh:
-    dtype, numbers = (
-        msh.geometry.x.dtype,
-        index_map.local_to_global(np.arange(len(x), dtype=np.int32)),
-    )
+    """A mesh that shares another's topology, and has a geometry of its own."""
+    dtype = msh.geometry.x.dtype
+    numbers = index_map.local_to_global(np.arange(len(x), dtype=np.int32))
     geometry = create_geometry(
         index_map,
         np.array(layout, dtype=np.int32),
@@ -243,17 +251,18 @@ def _on_topology(
 def _carried(
     tags: mesh.MeshTags, coarse: mesh.Mesh, fine: mesh.Mesh, parents: np.ndarray, places: np.ndarray
 ) -> mesh.MeshTags:
-    """An entity inherits the tag of the one, of its own dimension, in which it lies."""
-    dim, topology = tags.dim, basix.topology(TRIANGLE)[tags.dim]
+    """Tags on the fine mesh. An entity inherits from the one of its dimension in which it lies."""
+    dim = tags.dim
+    topology = basix.topology(TRIANGLE)[tags.dim]
     for msh in (coarse, fine):
         msh.topology.create_connectivity(2, dim)
     fine.topology.create_connectivity(dim, 2)
     lies_in = (places[:, :, topology].sum(axis=3) == 1)[:, topology].all(axis=2)
     cell, child, parent = np.nonzero(lies_in)
-    values = shared_values(coarse, dim, tags.indices, tags.values)[
-        entities_of_owned_cells(coarse, dim)[parents[cell], parent]
-    ]
-    entities, is_tagged = entities_of_owned_cells(fine, dim)[cell, child], ~np.isnan(values)
+    coarse_entities = entities_of_owned_cells(coarse, dim)[parents[cell], parent]
+    values = shared_values(coarse, dim, tags.indices, tags.values)[coarse_entities]
+    entities = entities_of_owned_cells(fine, dim)[cell, child]
+    is_tagged = ~np.isnan(values)
     values = shared_values(fine, dim, entities[is_tagged], values[is_tagged])
     indices = np.flatnonzero(~np.isnan(values))
     result = mesh.meshtags(fine, dim, indices, values[indices].astype(tags.values.dtype))

@@ -30,7 +30,8 @@ class Runs:
     """
 
     def __init__(self, chords: np.ndarray, partner: np.ndarray, precision: float):
-        self._chords, self._reverse = chords, np.arange(len(chords)) ^ 1
+        self._chords = chords
+        self._reverse = np.arange(len(chords)) ^ 1
         self.is_inner = partner >= 0
         turns = np.abs(np.angle(-chords / chords[partner]))
         turns = np.maximum(turns, turns[partner])
@@ -44,8 +45,11 @@ class Runs:
 
     def _walk(self, partner: np.ndarray) -> None:
         """Follow all chains at once, doubling the stride in each step."""
-        reverse, count = self._reverse, np.ones(len(partner), dtype=int)
-        step, last, ahead = partner[reverse], np.arange(len(partner)), self._chords.copy()
+        reverse = self._reverse
+        count = np.ones(len(partner), dtype=int)
+        step = partner[reverse]
+        last = np.arange(len(partner))
+        ahead = self._chords.copy()
         for _ in range(len(step).bit_length()):
             goes = np.flatnonzero(step >= 0)
             to = step[goes]
@@ -53,7 +57,9 @@ class Runs:
             count[goes] += count[to]
             last[goes], step[goes] = last[to], step[to]
         is_loop = step >= 0
-        self.ahead, self.far, self.count = ahead, last ^ 1, count + count[reverse] - 1
+        self.ahead = ahead
+        self.far = last ^ 1
+        self.count = count + count[reverse] - 1
         self.span = ahead - ahead[reverse] - self._chords
         self._labels = np.where(is_loop, len(last), np.minimum(last, last[reverse]))
         is_open = ~is_loop & (np.abs(self.span) > np.abs(ahead) / 2)
@@ -61,6 +67,7 @@ class Runs:
         self.scatter = self._largest(np.where(is_open, distances, np.inf))
 
     def _largest(self, values: np.ndarray) -> np.ndarray:
+        """For each half-edge, the largest of some values on its run."""
         largest = np.zeros(len(values) + 1)
         np.maximum.at(largest, self._labels, values)
         return largest[self._labels]

@@ -28,9 +28,11 @@ def warn_of_seams(msh: mesh.Mesh, *, is_all_supported: bool = False, hinged: Any
         hinged: The global indices of the edges that hinges join.
     """
     key = "seams", np.asarray(hinged).tobytes()
-    if (found := remembered(msh, key, lambda: _touching_boundary(msh, hinged))) is None:
+    found = remembered(msh, key, lambda: _touching_boundary(msh, hinged))
+    if found is None:
         return
-    (facets, x, is_hanging), is_split = found, pieces(msh)[0] > 1
+    facets, x, is_hanging = found
+    is_split = pieces(msh)[0] > 1
     if len(x) > 0 and (is_hanging.any() or is_split or is_all_supported):
         kind = "nodes that do not match" if is_hanging.any() else "duplicate nodes"
         effect = "gets a support under it" if is_all_supported else "carries no force across"
@@ -63,16 +65,19 @@ def check_glue(msh: mesh.Mesh, *, has_oriented_dofs: bool) -> None:
     if geometry_element(msh).degree == 1 and has_one_position:
         return
     topology.create_connectivity(2, 1)
-    cells, edges = Cells(msh, np.arange(num_owned_cells(msh))), entities_of_owned_cells(msh, 1)
+    cells = Cells(msh, np.arange(num_owned_cells(msh)))
+    edges = entities_of_owned_cells(msh, 1)
     ends = global_indices(msh, 0, entities_of_owned_cells(msh, 0))[:, basix.topology(cells.type)[1]]
     vectors = cells.edge_vectors * np.sign(np.diff(ends))
     terms = np.dstack([vectors, np.sign(np.sign(vectors) @ [2, 1]), np.ones(edges.shape)])
     totals = la.vector(topology.index_map(1), 4)
     np.add.at(totals.array.reshape(-1, 4), edges, terms)
     totals = sum_shared_entries(totals).reshape(-1, 4)[edges]
-    gaps, tolerance = np.abs(terms - totals / totals[..., 3:]), precision(msh)
+    gaps = np.abs(terms - totals / totals[..., 3:])
+    tolerance = precision(msh)
     with errors_shared(msh.comm):
-        if len(turned := cells.vertices[(gaps[..., :2] > tolerance).any(axis=(1, 2))]) > 0:
+        turned = cells.vertices[(gaps[..., :2] > tolerance).any(axis=(1, 2))]
+        if len(turned) > 0:
             raise ValueError(
                 "The mesh is glued along edges that are not parallel, as near "
                 f"{point_text(turned[0, 0])}. Slopes along x and y mean different things on the "
@@ -111,23 +116,26 @@ def _touching_boundary(msh: mesh.Mesh, hinged: Any) -> tuple[Facets, np.ndarray,
     edges = edges[~np.isin(global_indices(msh, msh.topology.dim - 1, edges), hinged)]
     if msh.comm.allreduce(len(edges)) == 0:
         return None
-    return (facets := Facets(msh, edges)), *_touching(msh, facets)
+    facets = Facets(msh, edges)
+    return facets, *_touching(msh, facets)
 
 
 def _touching(msh: mesh.Mesh, facets: Facets) -> tuple[np.ndarray, np.ndarray]:
     """The midpoints of boundary facets that lie in other cells, and whether not at their own."""
-    dim, cell_type, tolerance = msh.topology.dim, msh.basix_cell(), precision(msh)
+    dim = msh.topology.dim
+    cell_type = msh.basix_cell()
+    tolerance = precision(msh)
     middles = basix.geometry(cell_type)[basix.topology(cell_type)[-2]].mean(axis=1)
     own = Cells(msh, facets.cells).position(middles[facets.local, np.newaxis])[:, 0]
     x = np.vstack(msh.comm.allgather(own))
     sources = np.concatenate(msh.comm.allgather(global_indices(msh, dim, facets.cells)))
     points, indices = in_boxes(msh, np.unique(facets.cells), x, tolerance)
     is_other = global_indices(msh, dim, indices) != sources[points]
-    points, cells = points[is_other], Cells(msh, indices[is_other])
+    points = points[is_other]
+    cells = Cells(msh, indices[is_other])
     X = cells.unstraightened(cells.pull_back(x[points])[:, np.newaxis])[:, 0]
-    is_inside = cells.depth(X) >= -np.minimum(
-        tolerance, 1e-3 * cells.scale / cells.size ** (dim - 1)
-    )
+    altitudes = cells.scale / cells.size ** (dim - 1)
+    is_inside = cells.depth(X) >= -np.minimum(tolerance, 1e-3 * altitudes)
     is_hanging = np.abs(X[:, np.newaxis] - middles).max(axis=2).min(axis=1) > 1e-2
     found = msh.comm.allgather((points[is_inside], is_hanging[is_inside]))
     points, is_hanging = map(np.concatenate, zip(*found, strict=True))

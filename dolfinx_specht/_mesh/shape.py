@@ -11,7 +11,7 @@ _NEVER_SMOOTH = np.radians(75)
 
 
 class Arcs(NamedTuple):
-    """What the nodes of a higher-order mesh say of each half-edge.
+    """The shape of each half-edge, as the nodes of a higher-order mesh give it.
 
     Attributes:
         tangent: The unit tangent at its start.
@@ -57,8 +57,11 @@ class Shape:
         precision: float,
         round_off: float,
     ):
-        self._chords, self._partner, self._reverse = chords, partner, np.arange(len(chords)) ^ 1
-        is_bent, is_paired = arcs.height > precision, partner >= 0
+        self._chords = chords
+        self._partner = partner
+        self._reverse = np.arange(len(chords)) ^ 1
+        is_bent = arcs.height > precision
+        is_paired = partner >= 0
         is_gentle = is_paired & (np.abs(np.angle(-chords / chords[partner])) < _SHARP)
         is_joined = is_gentle & (given <= 0) & ~is_bent & ~is_bent[partner]
         self.runs = runs = Runs(chords, np.where(is_joined, partner, -1), precision)
@@ -80,7 +83,9 @@ class Shape:
 
     def doubts(self, refinements: int) -> np.ndarray:
         """Whether a half-edge starts at one of a series of corners that may well be a curve."""
-        runs, partner, turn = self.runs, self._partner, np.abs(self._turn)
+        runs = self.runs
+        partner = self._partner
+        turn = np.abs(self._turn)
         most_edges = np.where(turn < _SHARP, max(3, 2**refinements), 2**refinements)
         is_suspect = (partner >= 0) & ~self.is_smooth & (turn < np.radians(55))
         is_suspect &= (runs.count <= most_edges) | (turn < np.radians(20))
@@ -89,8 +94,11 @@ class Shape:
 
     def _guess(self, is_gentle: np.ndarray, precision: float) -> None:
         """A gentle turn is a corner if it far exceeds what the curvature beside it explains."""
-        runs, partner, far = self.runs, self._partner, self.runs.far
-        lengths, turn = np.abs(runs.span), np.abs(self._turn) * (is_gentle & ~runs.is_inner)
+        runs = self.runs
+        partner = self._partner
+        far = self.runs.far
+        lengths = np.abs(runs.span)
+        turn = np.abs(self._turn) * (is_gentle & ~runs.is_inner)
         # A fine curve is straight piece by piece too. A line is longer than such a piece could be.
         turns_at_ends = np.maximum(turn[far], turn[far[self._reverse]])
         self._is_line = (runs.count > 1) & (turns_at_ends * lengths > 32 * precision)
@@ -104,7 +112,9 @@ class Shape:
 
     def _obey(self, given: np.ndarray) -> None:
         """Let the user's corners replace the guess. A run may then be a refined chord."""
-        runs, partner, far = self.runs, self._partner, self.runs.far
+        runs = self.runs
+        partner = self._partner
+        far = self.runs.far
         is_removed = (given < 0) & (partner >= 0) & ~self.is_smooth
         self.is_overruled = is_removed & (np.abs(self._turn) > _NEVER_SMOOTH)
         is_removed &= ~self.is_overruled
@@ -115,16 +125,17 @@ class Shape:
 
         is_long = self.is_smooth & (np.abs(runs.span) > 2.5 * np.abs(runs.span[partner]))
         self._is_refined_chord = at_either_end(is_removed) & ~at_either_end(is_long)
-        self._is_line |= ~at_either_end(self.is_smooth) | (
-            at_either_end(is_removed) & (runs.count > 1)
-        )
+        self._is_line |= ~at_either_end(self.is_smooth)
+        self._is_line |= at_either_end(is_removed) & (runs.count > 1)
         self._is_line &= ~self._is_refined_chord
 
     def _fit(self) -> None:
         """Give lines their run's direction, and curves that of the circle through three points."""
-        runs, is_whole = self.runs, self._is_line | self._is_refined_chord
+        runs = self.runs
+        is_whole = self._is_line | self._is_refined_chord
         spans = np.where(is_whole, runs.span, self._chords)
-        far, behind = np.where(is_whole, runs.far, self._reverse), spans[self._partner]
+        far = np.where(is_whole, runs.far, self._reverse)
+        behind = spans[self._partner]
         along = self._directions(spans)
         tangent = _unit(np.abs(behind) * along - np.abs(spans) * _unit(behind))
         tangent = np.where(self.is_smooth, self._joined(along, tangent, self._is_line), along)
@@ -141,10 +152,11 @@ class Shape:
         slope = np.arcsin((2 * np.abs(runs.ahead / runs.span)[inner] - 1) * np.sin(angle))
         tangent[inner] = along[inner] * np.exp(1j * slope)
         self.offset[inner] = 0.5j * spans[inner] * (np.cos(slope) - np.cos(angle)) / np.sin(angle)
-        self.tangent, self.curvature = tangent, -2j * tangent * np.sin(bend) / np.abs(spans)
+        self.tangent = tangent
+        self.curvature = -2j * tangent * np.sin(bend) / np.abs(spans)
 
     def _follow_nodes(self, arcs: Arcs, given: np.ndarray, precision: float) -> None:
-        """On a mesh with curved edges, what is straight is meant to be."""
+        """Take the tangents from a curved mesh's nodes. What is straight there is meant to be."""
         partner, is_arc = self._partner, self.is_arc
         spans = np.where(self._is_line, self.runs.span, self._chords)
         self._is_line = ~is_arc

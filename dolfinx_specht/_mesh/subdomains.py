@@ -47,7 +47,8 @@ def with_merged_tags(form: ufl.Form) -> ufl.Form:
     for kind in dict.fromkeys(integral.integral_type() for integral in form.integrals()):
         integrals = integrals_with_tags(form, kind)
         if _needs_merging(form.integrals_by_type(kind)):
-            integrals, has_changed = _renumbered(integrals), True
+            integrals = _renumbered(integrals)
+            has_changed = True
         merged += integrals
     return ufl.Form(merged) if has_changed else form
 
@@ -106,7 +107,7 @@ def _renumbered(integrals: list[ufl.Integral]) -> list[ufl.Integral]:
 
 
 def _entities(integral: ufl.Integral, tag: int) -> np.ndarray:
-    """Those that DOLFINx would take from an integral's tags, as a flat array. Collective."""
+    """The entities that DOLFINx would take from an integral's tags, flattened. Collective."""
     kind = getattr(fem.IntegralType, integral.integral_type())
     found = fem.forms.get_integration_domains(kind, integral.subdomain_data(), [tag])
     parts = [np.ravel(entities) for number, entities in found if number == tag]

@@ -11,7 +11,7 @@ import ufl
 from dolfinx import fem, mesh
 
 from .._corners.judgement import Corners, Verdict
-from .._corners.reading import Reading
+from .._corners.reading import FormTerms
 from .._corners.survey import Holding
 from .._elements.definition import Definition
 from .._fields.dofs import cell_dofs, scalar_type
@@ -44,7 +44,7 @@ def corner_field(msh: mesh.Mesh, data: Any) -> fem.Function:
 
 
 class PointTerms:
-    """What fills the field of one ``weak_support``, and lives as long as that. Collective.
+    """Fills the field of one ``weak_support``, and lives as long as that. Collective.
 
     Args:
         field: From ``corner_field``.
@@ -66,14 +66,17 @@ class PointTerms:
         line: HeldLine,
         definition: Definition,
         scale: Any,
-        reading: Reading,
+        reading: FormTerms,
     ):
         field._point_terms = self
         self.field: Any = weakref.proxy(field)
-        self.line, self._definition, self._reading = line, definition, reading
+        self.line = line
+        self._definition = definition
+        self._reading = reading
         self._scale = ufl.as_ufl(scale if reading.rigidity.is_known else 1.0)
         self.space, self.direction = _component(v)
-        self._company: list[HeldLine] | None = []
+        # The weak supports that the field allows for; None once a solver has told of all supports.
+        self._known_lines: list[HeldLine] | None = []
 
     def form(self, gap: Any, v: Any) -> tuple[Any, dict[str, Any]]:
         """The integrand on one side of an edge, and the quadrature for it."""
@@ -83,15 +86,18 @@ class PointTerms:
         stretch = ufl.classes.FacetJacobianDeterminant(self.field.function_space.mesh)
         return self._scale * terms / abs(stretch), _AT_ENDS
 
-    def meet(self, terms: Sequence["PointTerms"]) -> None:
+    def allow_for(self, terms: Sequence["PointTerms"]) -> None:
         """Allow for other weak supports, as long as no solver has told of all supports."""
-        if self._company is None or all(any(t.line is c for c in self._company) for t in terms):
+        if self._known_lines is None or all(
+            any(t.line is c for c in self._known_lines) for t in terms
+        ):
             return
-        msh, company = self.field.function_space.mesh, self._company + [t.line for t in terms]
-        verdicts = Corners(self._reading, self._definition, Holding(company)).judge()
-        fill(terms, [], HeldOutline(msh, company), verdicts, self._reading.rigidity)
+        msh = self.field.function_space.mesh
+        lines = self._known_lines + [t.line for t in terms]
+        verdicts = Corners(self._reading, self._definition, Holding(lines)).judge()
+        fill(terms, [], HeldOutline(msh, lines), verdicts, self._reading.rigidity)
         for term in terms:
-            term._company = company
+            term._known_lines = lines
 
     def _set(
         self, outline: HeldOutline, has_spring: np.ndarray, springs: np.ndarray, whole: Rigidity
@@ -104,17 +110,19 @@ class PointTerms:
             springs: This support's share of that.
             whole: The rigidity of the form for which the springs are sized.
         """
-        msh, facets, held = self.field.function_space.mesh, outline.facets, self.line.held
+        msh = self.field.function_space.mesh
+        facets = outline.facets
+        held = self.line.held
         is_replaced = has_spring | (outline.is_chord & (len(held) == 1))
         is_on = outline.is_on(self.line.line)[outline.half_edges[:, 0]]
         replaced = facets.cells[is_on & is_replaced[outline.half_edges].any(axis=1)]
         pairs = np.flatnonzero(is_on & np.isin(facets.cells, replaced))
-        h, cells = outline.half_edges[pairs].ravel(), facets.cells[pairs].repeat(2)
+        h = outline.half_edges[pairs].ravel()
+        cells = facets.cells[pairs].repeat(2)
         corners = np.array(basix.topology(msh.basix_cell())[1])[facets.local[pairs]].ravel()
 
-        scale = values_in_cells(
-            Evaluator(self._scale), msh, cells, basix.geometry(msh.basix_cell())[corners]
-        )
+        X = basix.geometry(msh.basix_cell())[corners]
+        scale = values_in_cells(Evaluator(self._scale), msh, cells, X)
         scale = np.where(scale == 0, 1, scale).reshape(-1, 1, 1)
         scale = scale * self._outer_factor(whole, cells, corners).reshape(-1, 1, 1)
         fixed = _PENALTY * held_slopes(outline.tangent[h], np.isin([0, 1], held))
@@ -132,7 +140,7 @@ class PointTerms:
         self.field.x.scatter_forward()
 
     def _outer_factor(self, whole: Rigidity, cells: np.ndarray, corners: np.ndarray) -> np.ndarray:
-        """What multiplies a whole form, these terms included, at one vertex of some cells."""
+        """The factor on a whole form, these terms included, at one vertex of some cells."""
         msh, own = self.field.function_space.mesh, self._reading.rigidity
         if not (own.is_known and whole.is_known):
             return np.ones(len(cells))
@@ -140,20 +148,19 @@ class PointTerms:
         just_inside = 0.99 * X[corners] + 0.01 * X.mean(axis=0)
         of_whole, of_own = (rigidity(Cells(msh, cells), just_inside) for rigidity in (whole, own))
         of_whole, of_own = (D[:, 0, 0] + D[:, 1, 1] for D in (of_whole, of_own))
-        return np.divide(
-            of_whole, of_own, out=np.ones_like(of_whole * of_own), where=of_whole * of_own != 0
-        )
+        products = of_whole * of_own
+        return np.divide(of_whole, of_own, out=np.ones_like(products), where=products != 0)
 
 
 def point_terms(form: ufl.Form) -> list[PointTerms]:
-    """Those of the weak supports in a form."""
+    """The ``PointTerms`` of each weak support in a form."""
     return [f._point_terms for f in form.coefficients() if hasattr(f, "_point_terms")]
 
 
 def weak_terms_on(
     form: ufl.Form, V: fem.FunctionSpace, part: fem.FunctionSpace
 ) -> list[PointTerms]:
-    """Those that hold one scalar component of the form's space."""
+    """The ``PointTerms`` that hold one scalar component of the form's space."""
     terms = [term for term in point_terms(form) if term.space == V]
     return [term for term in terms if np.array_equal(term.direction, component_values(V, part))]
 
@@ -180,7 +187,8 @@ def fill(
         if spring is not None and len(vertices) == 1:
             place = np.searchsorted(outline.vertices, vertices)
             locking = _PENALTY * spring.rigidity * spring.locked.T @ spring.locked
-            has_spring[place], stiffness[place] = True, spring.stiffness[1:3, 1:3] + locking
+            has_spring[place] = True
+            stiffness[place] = spring.stiffness[1:3, 1:3] + locking
 
     is_on = [outline.is_on(term.line.line) for term in terms]
     grams = [
@@ -190,7 +198,7 @@ def fill(
     totals = outline.at_vertices(np.sum(grams, axis=0))[outline.start]
     counts = outline.at_vertices(np.sum(is_on, axis=0))[outline.start].clip(min=1)
     for term, on, gram in zip(terms, is_on, grams, strict=True):
-        term._company = None
+        term._known_lines = None
         shares = stiffness[outline.start] @ slope_shares(gram, totals, counts)
         term._set(outline, has_spring[outline.start], shares, rigidity)
         for line in strong:
@@ -206,6 +214,7 @@ def fill(
 
 
 def _component(v: Any) -> tuple[Any, np.ndarray]:
+    """The space of a function or of its component, and a value that is 1 in that component."""
     function, indices = v.ufl_operands if isinstance(v, ufl.classes.Indexed) else (v, ())
     if not isinstance(function, ufl.classes.FormArgument):
         return None, np.ones(())

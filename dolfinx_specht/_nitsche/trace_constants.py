@@ -35,7 +35,8 @@ def _bounds(
     The first is for its values, the second for its gradient on the reference cell. The functions
     are the combinations of the given derivatives of the space.
     """
-    cell, dim = space.cell, dimension(space.cell)
+    cell = space.cell
+    dim = dimension(space.cell)
 
     def table(points: np.ndarray, weights: np.ndarray, *more: int) -> np.ndarray:
         rows = [derivative_index((*d, *more), dim) for d in derivatives]
@@ -49,7 +50,8 @@ def _bounds(
     orthonormal = modes[independent].T / sizes[independent]
 
     facet_type = basix.cell.subentity_types(cell)[-2][0]
-    positions, weights = np.zeros((1, 0)), np.ones(1)
+    positions = np.zeros((1, 0))
+    weights = np.ones(1)
     if dim > 1:
         positions, weights = basix.make_quadrature(facet_type, facet_degree)
     bounds = []

@@ -8,7 +8,7 @@ import basix
 import ufl
 from dolfinx import mesh
 
-from .._corners.reading import Reading
+from .._corners.reading import FormTerms
 from .._elements.diagonal_split import crossing
 from .._elements.frame import TETRAHEDRON, TRIANGLE
 from .._elements.parts import cell_kinds, plate_elements
@@ -87,7 +87,8 @@ def weak_support(
         return _integrated(terms, rule)
 
     line, outline = held_line(msh, facets, HELD[kind], value, corners)
-    if not (plates := plate_elements(v)):
+    plates = plate_elements(v)
+    if not plates:
         if kind != "clamped" and outline.is_chord[outline.is_on(line.line)].any():
             raise ValueError(
                 f"These edges follow a curve, and holding a {kind} plate along its chords makes it "
@@ -98,10 +99,10 @@ def weak_support(
     space = ufl.FunctionSpace(msh.ufl_domain(), plate)
     trial, test = ufl.TrialFunction(space), ufl.TestFunction(space)
     bending = ufl.inner(-moments(trial, D=D, nu=nu), ufl.grad(ufl.grad(test))) * ufl.dx(msh)
-    reading = Reading(bending, msh, np.ones(()))
+    reading = FormTerms(bending, msh, np.ones(()))
     field = corner_field(msh, v + stiffness_scale(D))
     points = PointTerms(field, v, line, plate.definition, stiffness_scale(D), reading)
-    points.meet([points])
+    points.allow_for([points])
     at_points, at_ends = points.form(gap, v)
     return _integrated((1 - field[5]) * terms, rule) + _integrated(at_points, ds(metadata=at_ends))
 
@@ -109,10 +110,13 @@ def weak_support(
 def _nitsche_terms(
     M_u: Any, v: Any, gap: Any, held: tuple[int, ...], D: Any, nu: Any, bounds: list[float]
 ) -> Any:
-    msh, (of_values, of_gradients) = mesh_of(v), bounds
+    msh = mesh_of(v)
+    of_values, of_gradients = bounds
     M_v = moments(v, D=D, nu=nu)
-    dim, n = msh.topology.dim, ufl.FacetNormal(msh)
-    along, across = ufl.Identity(dim) - ufl.outer(n, n), ufl.outer(n, n)
+    dim = msh.topology.dim
+    n = ufl.FacetNormal(msh)
+    along = ufl.Identity(dim) - ufl.outer(n, n)
+    across = ufl.outer(n, n)
     slopes = {(0, 1): ufl.Identity(dim), (0,): along, (1,): across}[held]
     slope_u, slope_v = slopes * ufl.grad(gap), slopes * ufl.grad(v)
 
@@ -133,11 +137,13 @@ def _nitsche_terms(
 def _piece_at_facet(v: Any) -> tuple[Any, Any]:
     """The facet's size over that of the cell or piece at it, and a bound on that one's |K|^2."""
     msh = mesh_of(v)
-    length, K = abs(ufl.classes.FacetJacobianDeterminant(msh)), ufl.JacobianInverse(msh)
+    length = abs(ufl.classes.FacetJacobianDeterminant(msh))
+    K = ufl.JacobianInverse(msh)
     if _is_split_by_diagonals(v):
         vertices = [ufl.classes.CellVertices(msh)[i, :] for i in range(4)]
         spokes = [ufl.as_vector(spoke) for spoke in crossing(vertices)[1]]
-        centre, n = vertices[0] - spokes[0], ufl.FacetNormal(msh)
+        centre = vertices[0] - spokes[0]
+        n = ufl.FacetNormal(msh)
         height = abs(ufl.dot(ufl.SpatialCoordinate(msh) - centre, n))
         return 2 / height, sum(ufl.dot(s, s) for s in spokes) / (length * height) ** 2
     if msh.topology.dim != 2:
@@ -192,7 +198,8 @@ def _facets(msh: mesh.Mesh, ds: ufl.Measure) -> np.ndarray:
         )
     if ds.ufl_domain() not in (None, msh.ufl_domain()):
         raise ValueError("weak_support needs a measure on the mesh of the test function.")
-    facets, dim = facets_of_integral(msh, ds), msh.topology.dim
+    facets = facets_of_integral(msh, ds)
+    dim = msh.topology.dim
     sides = np.diff(msh.topology.connectivity(dim - 1, dim).offsets)[facets]
     if is_interior and np.any(sides < 2):
         raise ValueError(NO_GHOSTS)

@@ -67,14 +67,17 @@ def plot(
     if getattr(field, "ufl_shape", None) != ():
         raise ValueError("plot draws a scalar Function or UFL. Pass one component, as in M[0, 0].")
     msh = mesh_of(field)
-    cell, dim = msh.basix_cell(), msh.topology.dim
+    cell = msh.basix_cell()
+    dim = msh.topology.dim
     is_deformed = deformed is not None and deformed is not False
     if dim == 3:
         raise ValueError("plot is for plates and beams. For a solid use write_vtk.")
     height = field if deformed is True or not is_deformed else deformed
     if getattr(height, "ufl_shape", None) != ():
         raise ValueError("deformed must be True, or a scalar Function or UFL.")
-    if (contours is not None) + is_deformed > (dim == 2) or (is_deformed and show_mesh):
+    has_contours = contours is not None
+    needs_plate = has_contours or is_deformed
+    if (needs_plate and dim != 2) or (is_deformed and (has_contours or show_mesh)):
         raise ValueError("contours and show_mesh are for a flat picture, and deformed for a plate.")
     structure = structure_of(msh, supports, beams, columns) if dim == 2 else None
     if (supports or beams or len(columns) > 0) and (dim != 2 or is_deformed):
@@ -82,7 +85,8 @@ def plot(
     divisions = (_PLOTTED_POINTS / msh.topology.index_map(dim).size_global) ** (1 / dim)
     X, pieces = _lattice(cell, int(np.clip(divisions, 1, 12)))
     owned = all_cells(msh)[: num_owned_cells(msh)]
-    values, cells = sample_cells(ufl.as_vector([field, height]), msh, owned, X), Cells(msh, owned)
+    values = sample_cells(ufl.as_vector([field, height]), msh, owned, X)
+    cells = Cells(msh, owned)
     start, end = basix.geometry(cell)[basix.topology(cell)[1]].transpose(1, 0, 2)
     along = np.linspace(start, end, 4 * cells.geometry.degree - 2, axis=1)
     edges = cells.position(along.reshape(1, -1, dim)).reshape(-1, *along.shape[1:])
@@ -123,7 +127,10 @@ def _lattice(cell: Any, n: int) -> tuple[np.ndarray, np.ndarray]:
         return X, X[:0]
     grid = np.full((n + 1, n + 1), -1)
     grid[tuple(np.rint(n * X).astype(int).T)] = np.arange(len(X))
-    a, b, c, d = grid[:-1, :-1], grid[1:, :-1], grid[:-1, 1:], grid[1:, 1:]
+    a = grid[:-1, :-1]
+    b = grid[1:, :-1]
+    c = grid[:-1, 1:]
+    d = grid[1:, 1:]
     triangles = np.vstack([np.stack(t, axis=-1).reshape(-1, 3) for t in ((a, b, c), (b, d, c))])
     return X, triangles[(triangles >= 0).all(axis=1)] if cell == TRIANGLE else triangles
 
@@ -155,7 +162,8 @@ def _draw(
         if limits and np.ndim(levels) == 0:
             levels = MaxNLocator(levels + 1).tick_values(bar.vmin, bar.vmax)
         style = {"colors": "black", "linewidths": 0.6, "linestyles": "solid"}
-        bar.add_lines(lines := ax.tricontour(*grid, values, levels=levels, **style))
+        lines = ax.tricontour(*grid, values, levels=levels, **style)
+        bar.add_lines(lines)
         bar.set_ticks(lines.levels[(lines.levels >= bar.vmin) & (lines.levels <= bar.vmax)])
     ax.set_aspect("equal")
     ax.margins(0)
@@ -169,7 +177,8 @@ def _draw_deformed(
     x, y, triangles = grid
     style = {"cmap": "viridis", "linewidth": 0, "antialiased": False} | options
     surface = ax.plot_trisurf(x, y, heights, triangles=triangles, **style)
-    surface.set_array(means := values[triangles].mean(axis=1))
+    means = values[triangles].mean(axis=1)
+    surface.set_array(means)
     limits = _limits_without_peaks(grid, values, options)
     if "norm" not in options:
         chosen = {"vmin": means.min(), "vmax": means.max()} | limits | options
@@ -201,7 +210,7 @@ def _limits_without_peaks(grid: tuple, values: np.ndarray, options: Any) -> dict
 def _colour_bar(
     ax: Any, colours: Any, values: np.ndarray, limits: dict[str, float], **style: Any
 ) -> Any:
-    """One that says which peaks it leaves out."""
+    """Add a colour bar that says which peaks it leaves out."""
     extremes = {"vmin": f"least {values.min():.3g}", "vmax": f"greatest {values.max():.3g}"}
     ends = {(): "neither", ("vmin",): "min", ("vmax",): "max"}.get(tuple(limits), "both")
     label = ", ".join(extremes[name] for name in limits)

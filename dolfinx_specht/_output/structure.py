@@ -23,7 +23,7 @@ _KINDS = {(0, 1): "clamped", (0,): "simply supported", (1,): "guided"}
 
 
 class Structure(NamedTuple):
-    """What is drawn over a field.
+    """The lines, pins and columns that are drawn over a field.
 
     Attributes:
         lines: By kind, polylines of shape (n, 2).
@@ -42,9 +42,10 @@ class Structure(NamedTuple):
 
 
 def structure_of(msh: mesh.Mesh, supports: Any, beams: Any, columns: Any) -> Structure:
-    """From the arguments of ``plot``. Collective."""
+    """Collect what the arguments of ``plot`` ask to be drawn. Collective."""
     lines: dict[str, list[np.ndarray]] = {}
-    pins, polygons = [np.zeros((0, 2))], []
+    pins = [np.zeros((0, 2))]
+    polygons = []
     for bc in [supports] if isinstance(supports, fem.DirichletBC) else supports:
         record = record_of(bc)
         if record is None or record.space.mesh.ufl_domain() != msh.ufl_domain():
@@ -71,7 +72,7 @@ def structure_of(msh: mesh.Mesh, supports: Any, beams: Any, columns: Any) -> Str
 
 
 def draw_structure(ax: Any, structure: Structure) -> None:
-    """Draw it, with a legend below the axes."""
+    """Draw a structure, with a legend below the axes."""
     from matplotlib.collections import LineCollection, PolyCollection
 
     on_top = {"clip_on": False, "zorder": 3}

@@ -47,7 +47,8 @@ def write_vtk(path: str | PathLike, time: float | None = None, /, **fields: Any)
     if not entries or not (time is None or isinstance(time, Real)):
         raise TypeError("Pass Functions or UFL by name, as in write_vtk(path, w=w, M=M).")
     scalars = dict(entries)
-    together, path = ufl.as_vector(list(scalars.values())), Path(path)
+    together = ufl.as_vector(list(scalars.values()))
+    path = Path(path)
     msh = mesh_of(together)
     with errors_shared(msh.comm):
         if path.suffix != ".pvd":
@@ -61,7 +62,8 @@ def write_vtk(path: str | PathLike, time: float | None = None, /, **fields: Any)
     times = msh.comm.bcast(times)
 
     cell, x, values = vtk_samples(together, msh)
-    values, real = np.moveaxis(values, 2, 0), msh.geometry.x.dtype
+    values = np.moveaxis(values, 2, 0)
+    real = msh.geometry.x.dtype
     parts = {"_real": np.real, "_imag": np.imag} if np.iscomplexobj(values) else {"": np.real}
     arrays = {
         name + suffix: part(array).astype(real, copy=False)
@@ -91,7 +93,8 @@ def _scalars(name: str, field: Any) -> Iterator[tuple[str, Any]]:
     elif is_principal(field):
         yield from ((f"{name}_{k + 1}", field[k]) for k in range(2))
     else:
-        for index in np.ndindex(shape := field.ufl_shape):
+        shape = field.ufl_shape
+        for index in np.ndindex(shape):
             yield f"{name}_{_suffix(index, shape)}" if index else name, field[index]
 
 

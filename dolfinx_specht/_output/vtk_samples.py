@@ -43,7 +43,7 @@ def vtk_samples(expr: Any, msh: mesh.Mesh) -> tuple[str, np.ndarray, np.ndarray]
 
 
 def _degree(expr: Any, msh: mesh.Mesh) -> int:
-    """One that holds the functions in an expression, or comes close if they are rational."""
+    """A degree that holds the functions in an expression, or nearly if they are rational."""
     functions = ufl.algorithms.extract_coefficients(expr)
     degrees = [function.ufl_element().embedded_superdegree for function in functions]
     for plate in plate_elements(expr):

@@ -43,7 +43,10 @@ class ArcLength:
     def __init__(
         self, equations: Equations, factor: fem.Constant, end: float, prefix: str, given: Options
     ):
-        self._equations, self._factor, self._end, self._prefix = equations, factor, end, prefix
+        self._equations = equations
+        self._factor = factor
+        self._end = end
+        self._prefix = prefix
         self._given = {k: v for k, v in given.items() if k.startswith("snes_newtonal")}
         self._load = float(factor.value.real)  # at the last equilibrium
         self._range = end - self._load
@@ -51,17 +54,20 @@ class ArcLength:
         self._has_settled = False
 
     def equilibria(self, step: float, most_steps: int) -> Iterator[None]:
-        """Stop in each further one up to the end, or raise RuntimeError."""
+        """Go from one equilibrium to the next up to the end, yielding in each; or RuntimeError."""
         equations, length = self._equations, step
         equations.linearise()
-        weights, origin = equations.system.scale() * equations.system.is_free, equations.w.copy()
+        weights = equations.system.scale() * equations.system.is_free
+        origin = equations.w.copy()
         response = equations.norm(self._tangent())
         if not response > 0:
             raise ValueError("The factor does not move the plate. Pass the Constant of the load.")
-        last_change, last_rise = np.zeros_like(origin), 1.0
+        last_change = np.zeros_like(origin)
+        last_rise = 1.0
         for _ in range(most_steps):
             scale = weights / max(response, self._length(weights * (equations.w - origin), 0))
-            tangent, start = scale * self._tangent(), equations.w.copy()
+            tangent = scale * self._tangent()
+            start = equations.w.copy()
             self._direction = np.sign(self._dot(scale * last_change, tangent) + last_rise)
             while True:
                 has_converged = self._converges(scale, length)
@@ -74,7 +80,8 @@ class ArcLength:
                 if length < _SHORTEST * step:
                     raise self._stuck("however short its step") from equations.error
 
-            self._load, length = float(self._factor.value.real), min(2 * length, step)
+            self._load = float(self._factor.value.real)
+            length = min(2 * length, step)
             logger.info("The path has reached the factor %.6g", self._load)
             yield
             if (self._end - self._load) / self._range < 1e-12:
@@ -83,7 +90,8 @@ class ArcLength:
 
     def _converges(self, scale: np.ndarray, length: float) -> bool:
         """Take one step. PETSc's parameter starts from zero, and always rises at first."""
-        equations, remaining = self._equations, (self._end - self._load) / self._range
+        equations = self._equations
+        remaining = (self._end - self._load) / self._range
         forwards = self._direction > 0
         settings = {
             "snes_type": "newtonal",
@@ -94,7 +102,8 @@ class ArcLength:
             "snes_max_it": _MOST_CORRECTORS,
         }
         snes = equations.create_snes(self._prefix)
-        equations.scale, equations.error = np.where(scale > 0, scale, 1), None
+        equations.scale = np.where(scale > 0, scale, 1)
+        equations.error = None
         self._has_settled = False
         try:
             with options_in_force(self._prefix, {}, settings | self._given):
@@ -109,6 +118,7 @@ class ArcLength:
         return self._has_settled
 
     def _follows(self, tangent: np.ndarray, change: np.ndarray, rise: float) -> bool:
+        """Whether a step has stayed close enough to the tangent."""
         along = self._direction * (self._dot(tangent, change) + rise)
         return along >= _LEAST_COSINE * self._length(tangent, 1) * self._length(change, rise)
 

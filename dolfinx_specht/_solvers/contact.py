@@ -72,7 +72,8 @@ def _guess_on_soft_bed(
 def _pivot(system: System, solve: Solve, in_contact: np.ndarray, very_soft: float) -> None:
     """From a guess, let go where the supports pull and hold where they are pressed through."""
     constraints = system.constraints
-    fewest, patience = len(in_contact) + 1, _PATIENCE
+    fewest = len(in_contact) + 1
+    patience = _PATIENCE
     for _ in range(100 + 10 * len(in_contact)):
         constraints.set_contact(in_contact)
         is_loose = count_rigid_motions(system) > 0
@@ -106,6 +107,7 @@ def _violations(
 
 
 def _penetrations(constraints: ConstraintSet, stretch: np.ndarray) -> np.ndarray:
+    """For each inequality, how far the plate is pressed through its support."""
     return constraints.bearings.times(constraints.shared.gather(stretch)).real
 
 

@@ -65,8 +65,11 @@ class Pencil:
                 raise ValueError(
                     "A plate that may lift off has no modes. Support it where it stays in contact."
                 )
-        self.stiffness, self.other = System(a), System(b, name)
-        self._comm, self.count, self._given = V.mesh.comm, int(count), given
+        self.stiffness = System(a)
+        self.other = System(b, name)
+        self._comm = V.mesh.comm
+        self.count = int(count)
+        self._given = given
         self.stiffness.constrain(conditions)
         self.other.constraints = self.stiffness.constraints
         self.stiffness.assemble()
@@ -118,15 +121,19 @@ class Pencil:
         return 1 / (5 * bound)
 
     def _largest_magnitude(self) -> float:
+        """The order of magnitude of the dominant eigenvalue, by a few steps of power iteration."""
         x = self._random(0)
         for _ in range(4):  # enough for the order of magnitude
-            x = self._solved(force := self._times_b(unit := x / self._norm(x)))
+            unit = x / self._norm(x)
+            force = self._times_b(unit)
+            x = self._solved(force)
             if self._norm(x) == 0:
                 return 0.0
         self._is_tension_dominant = self._comm.allreduce(unit @ force) < 0
         return self._norm(x)
 
     def _count_above(self, bound: float) -> int:
+        """The number of eigenvalues above a bound, from the inertia of a factorisation."""
         difference = self._K * bound
         difference.axpy(-1, self._B)
         ksp, (count, _, _) = self._factor(difference)
@@ -147,7 +154,8 @@ class Pencil:
             if uses_form:
                 logger.info("Round-off spoils the matrix; searching for modes with the form")
             values, vectors, residuals, _ = self._rayleigh_ritz(self._span(uses_form))
-            check(values, modes := self._modes(vectors))
+            modes = self._modes(vectors)
+            check(values, modes)
             if are_accurate(values, residuals):
                 return values, modes
         raise _unreliable()
@@ -162,15 +170,17 @@ class Pencil:
         """A Function for each row of owned DOFs."""
         functions = []
         for index, mode in enumerate(modes):
-            functions.append(f := fem.Function(self.stiffness.V, name=f"mode_{index + 1}"))
+            f = fem.Function(self.stiffness.V, name=f"mode_{index + 1}")
             f.x.array[: len(mode)] = mode
             f.x.scatter_forward()
+            functions.append(f)
         return functions
 
     def _modes(self, vectors: np.ndarray) -> np.ndarray:
         return np.array([self.stiffness.constraints.expand(self._on_space(x)) for x in vectors])
 
     def _free_part(self, system: System) -> PETSc.Mat:
+        """A system's matrix on the free DOFs, scaled."""
         start = system.A.getOwnershipRange()[0]
         indices = PETSc.IS().createGeneral(start + self._free, comm=self._comm)
         matrix = system.A.createSubMatrix(indices, indices)
@@ -225,7 +235,11 @@ class Pencil:
     def _search(
         self, uses_form: bool, count: int, known: list[PETSc.Vec], method: str
     ) -> list[tuple[float, Any]]:
-        ksp = preconditioned(self._ksp, *(("cg", self._times_k) if uses_form else ("preonly",)))
+        """The largest eigenvalues with their vectors, apart from those that are known."""
+        if uses_form:
+            ksp = preconditioned(self._ksp, "cg", self._times_k)
+        else:
+            ksp = preconditioned(self._ksp, "preonly")
         eps = SLEPc.EPS().create(self._comm)
         eps.setOptionsPrefix(PREFIX)
         eps.setOperators(self._B, ksp.getOperators()[0])
@@ -269,15 +283,19 @@ class Pencil:
         except np.linalg.LinAlgError:
             raise not_positive_definite() from None
         values, vectors = self._comm.bcast(np.linalg.eigh(inverse @ B @ inverse.T))
-        values, weights = values[::-1][: self.count], vectors.T[::-1][: self.count] @ inverse
-        corrections, squares = np.empty((len(values), span.shape[1])), np.empty(len(values))
+        values = values[::-1][: self.count]
+        weights = vectors.T[::-1][: self.count] @ inverse
+        corrections = np.empty((len(values), span.shape[1]))
+        squares = np.empty(len(values))
         for k, (value, row) in enumerate(zip(values, weights, strict=True)):
-            corrections[k] = self._solved(residual := row @ BX - value * (row @ KX))
+            residual = row @ BX - value * (row @ KX)
+            corrections[k] = self._solved(residual)
             squares[k] = residual @ corrections[k]
         del KX, BX
         return values, weights @ span, np.sqrt(np.abs(self._comm.allreduce(squares))), corrections
 
     def _on_space(self, x: np.ndarray) -> np.ndarray:
+        """The owned DOFs for a scaled vector of the free ones."""
         dofs = np.zeros(len(self.stiffness.is_free))
         dofs[self._free] = self._scale * x
         return dofs
@@ -314,7 +332,8 @@ def are_accurate(values: np.ndarray, residuals: np.ndarray) -> bool:
 def _check_options(given: Options) -> None:
     """Raise ValueError for options that would choose other eigenvalues of the inverted pencil."""
     names = [name for name in _WHICH if given_option(PREFIX, given, name) is not None]
-    names += ["st_type"] * (given_option(PREFIX, given, "st_type") not in (None, "shift"))
+    if given_option(PREFIX, given, "st_type") not in (None, "shift"):
+        names.append("st_type")
     if names:
         raise ValueError(
             f"Leave out the option {names[0]}. The mode solvers already shift and invert the "

@@ -1,7 +1,8 @@
-"""The same pencil without a factorisation: SLEPc's LOBPCG, with spline multigrid."""
+"""Modes without a factorisation: SLEPc's LOBPCG, with spline multigrid."""
 
 import logging
 from collections.abc import Callable
+from math import ceil
 from typing import Any
 
 from petsc4py import PETSc
@@ -40,16 +41,19 @@ def is_iterated(V: Any, solver: str, count: Any, options: Any) -> bool:
 
 
 class MultigridPencil(Pencil):
-    """It works on the assembled matrices themselves, with zeros at the DOFs that are not free."""
+    """A pencil that iterates on the assembled matrices, with zeros where no DOF is free."""
 
     def factorise(self, shift: float = 0.0) -> None:
         """Take K = a + shift b, and build its multigrid levels."""
-        require_multigrid(V := self.stiffness.V)
+        V = self.stiffness.V
+        require_multigrid(V)
         is_free = self.stiffness.is_free
         diagonal = self.stiffness.diagonal + shift * self.other.diagonal * is_free
         if any_rank(self._comm, diagonal <= 0):
             raise not_positive_definite()
-        self._free, self._shift, self._scale = np.arange(len(is_free)), shift, diagonal**-0.5
+        self._free = np.arange(len(is_free))
+        self._shift = shift
+        self._scale = diagonal**-0.5
         self._K, self._B = self.stiffness.A, self.other.A
         scale = self._K.createVecLeft()
         for matrix, factors in ((self._K, self._scale), (self._B, self._scale * is_free)):
@@ -64,7 +68,8 @@ class MultigridPencil(Pencil):
         self._ksp.setOptionsPrefix(f"{PREFIX}multigrid_")
         self._ksp.setOperators(self._K)
         self._ksp.setType("preonly")
-        set_levels(pc := self._ksp.getPC(), V, is_free)
+        pc = self._ksp.getPC()
+        set_levels(pc, V, is_free)
         read_options(pc, {})
         scale.array[:] = 1 / self._scale
         pc.getMGInterpolation(pc.getMGLevels() - 1).diagonalScale(scale, None)
@@ -72,7 +77,7 @@ class MultigridPencil(Pencil):
     def solve(
         self, check: Callable[[np.ndarray, np.ndarray], None] = lambda *_: None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """As for a factorised pencil, or Unfinished."""
+        """The eigenvalues and modes, as from a factorised pencil; or raise Unfinished."""
         try:
             span = self._iterate()
             # The form's residuals take out what the tolerance and the matrix's round-off have left.
@@ -94,6 +99,7 @@ class MultigridPencil(Pencil):
         )
 
     def _iterate(self) -> np.ndarray:
+        """Rows that span the wanted modes, from LOBPCG."""
         if self._size < 10 * (self.count + 3 * _BLOCK):
             raise ValueError("too few unknowns")
         self._ksp.setUp()
@@ -110,11 +116,10 @@ class MultigridPencil(Pencil):
         eps.getST().setType("precond")
         eps.getST().setPreconditionerMat(self._K)
         eps.getST().setKSP(preconditioned(self._ksp, "preonly"))
-        # It would make up rough ones, whose corrections are too nearly parallel on a fine mesh.
         log_progress(eps, self.count)
-        eps.setInitialSpace(
-            [self._smooth(seed) for seed in range(-(-self.count // _BLOCK) * _BLOCK)]
-        )
+        # SLEPc's own starts are rough, and their corrections too nearly parallel on a fine mesh.
+        starts = _BLOCK * ceil(self.count / _BLOCK)
+        eps.setInitialSpace([self._smooth(seed) for seed in range(starts)])
         try:
             with options_in_force(PREFIX, {}, self._given):
                 eps.setFromOptions()
@@ -123,7 +128,8 @@ class MultigridPencil(Pencil):
                 eps.solve()
             if eps.getConverged() < self.count:
                 raise ValueError("no convergence")
-            span, vector = np.empty((self.count, len(self._free))), self._K.createVecRight()
+            span = np.empty((self.count, len(self._free)))
+            vector = self._K.createVecRight()
             for index, row in enumerate(span):
                 eps.getEigenvector(index, vector)
                 row[:] = vector.array * self.stiffness.is_free
@@ -132,6 +138,7 @@ class MultigridPencil(Pencil):
             eps.destroy()
 
     def _smooth(self, seed: int) -> PETSc.Vec:
+        """A random vector that one multigrid cycle has smoothed."""
         vector = self._K.createVecRight()
         vector.array[:] = self._solved(self._times_b(self._random(seed)))
         return vector

@@ -32,7 +32,7 @@ _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items()
 
 
 class LinearSolver:
-    """Creating one, and every method, is collective.
+    """The solver for a system's matrix. Creating one, and every method, is collective.
 
     Attributes:
         ksp: Configured from the start, so that users may adjust it.
@@ -42,7 +42,9 @@ class LinearSolver:
     def __init__(self, system: System, solver: str, prefix: str, given: Options):
         if solver not in SOLVERS:
             raise ValueError(f"Unknown solver {solver!r}. Choose from: {', '.join(SOLVERS)}.")
-        self._system, self._prefix, self._given = system, prefix, given
+        self._system = system
+        self._prefix = prefix
+        self._given = given
         self._dim = system.V.mesh.topology.dim
         preconditioner = given_option(prefix, given, "pc_type")
         self._may_fall_back = solver == "auto" and preconditioner is None
@@ -52,11 +54,8 @@ class LinearSolver:
         elif solver == "auto":
             is_krylov = given_option(prefix, given, "ksp_type") != "preonly"
             is_factor = given_option(prefix, given, "pc_factor_mat_solver_type") is not None
-            self.method = (
-                "multigrid"
-                if is_krylov and not is_factor and multigrid_pays(system.V)
-                else "direct"
-            )
+            is_multigrid = is_krylov and not is_factor and multigrid_pays(system.V)
+            self.method = "multigrid" if is_multigrid else "direct"
         else:
             self.method = solver
         if self.method == "multigrid":
@@ -68,10 +67,12 @@ class LinearSolver:
         self.ksp = PETSc.KSP().create(system.comm)
         self.ksp.setOptionsPrefix(prefix)
         self.ksp.setOperators(system.A)
-        self._is_symmetric, self._has_failed, self._levels_for = True, False, np.array([np.nan])
+        self._is_symmetric = True
+        self._has_failed = False
+        self._levels_for = np.array([np.nan])
         self._configure()
         if self.method == "multigrid" and self._may_fall_back and self._dim == 2:
-            self.ksp.addConvergenceTest(_impatience())
+            self.ksp.addConvergenceTest(_early_exit_test())
 
     def __del__(self) -> None:
         # At once, as LinearProblem does, or a loop of problems would keep every factorisation.
@@ -85,7 +86,8 @@ class LinearSolver:
         if self._has_failed:  # PETSc would remember that
             self.ksp.getPC().reset()
             self.ksp.setOperators(system.A)
-            self._has_failed, self._levels_for = False, np.array([np.nan])
+            self._has_failed = False
+            self._levels_for = np.array([np.nan])
             self._configure()
         is_symmetric = self._symmetry(conjugate=self.method != "direct")
         is_positive = system.comm.allreduce(int(np.sum(system.diagonal.real <= 0))) == 0
@@ -95,7 +97,7 @@ class LinearSolver:
         if is_symmetric != self._is_symmetric:
             self._is_symmetric = is_symmetric
             self._configure()
-        state = np.r_[system.guard.moves, np.flatnonzero(~system.is_free)]
+        state = np.r_[system.mesh_watcher.moves, np.flatnonzero(~system.is_free)]
         is_stale = system.comm.allreduce(not np.array_equal(self._levels_for, state))
         if self.method == "multigrid" and self.ksp.getPC().getType() == "mg" and is_stale:
             set_levels(self.ksp.getPC(), system.V, system.is_free)
@@ -107,8 +109,10 @@ class LinearSolver:
         x.array[:] = self.solve_all(b.array_r[:, np.newaxis], rtol)[:, 0]
 
     def solve_all(self, loads: np.ndarray, rtol: float | None = None) -> np.ndarray:
-        """Likewise for the columns of an array, whose rows are the owned DOFs."""
-        own, A, V = self.ksp.rtol, self._system.A, self._system.V
+        """Solve for the columns of an array, whose rows are the owned DOFs."""
+        own = self.ksp.rtol
+        A = self._system.A
+        V = self._system.V
         if self.method == "direct" and orders_blocks(A) and has_multigrid(V):
             if self._blocks is None:
                 self._blocks = entity_blocks(V, np.ones(A.local_size[0], dtype=bool))
@@ -124,9 +128,8 @@ class LinearSolver:
             reason = _REASONS[self.ksp.getConvergedReason()]
         finally:
             self.ksp.rtol = own
-        if reason.startswith("CONVERGED") and not any_rank(
-            self._system.comm, ~np.isfinite(solutions)
-        ):
+        is_finite = not any_rank(self._system.comm, ~np.isfinite(solutions))
+        if reason.startswith("CONVERGED") and is_finite:
             return solutions
         if self.method == "multigrid" and self._may_fall_back:
             logger.warning("Multigrid stopped with %s; using the direct solver instead.", reason)
@@ -145,7 +148,8 @@ class LinearSolver:
 
     def count_unstable_modes(self) -> int:
         """How many pivots of the last factorisation differ in sign from the diagonal; else 0."""
-        system, pc = self._system, self.ksp.getPC()
+        system = self._system
+        pc = self.ksp.getPC()
         if pc.getType() != "cholesky" or pc.getFactorSolverType() != "mumps" or self._is_complex:
             return 0
         negative = pc.getFactorMatrix().getMumpsInfog(12)
@@ -238,7 +242,7 @@ def solved_together(ksp: PETSc.KSP, loads: np.ndarray) -> np.ndarray:
 
 
 def multigrid_pays(V: fem.FunctionSpace, solves: int = 1) -> bool:
-    """Whether it is likely the faster, for the work of so many solves. Collective."""
+    """Whether multigrid is likely faster than MUMPS, for so many solves. Collective."""
     if has_multigrid(V) and V.mesh.basix_cell() == TETRAHEDRON:
         size = V.dofmap.index_map.size_global * V.dofmap.index_map_bs
         return size >= min(_FEWEST_IN_SOLIDS * solves, _LARGEST_FOR_FACTORS[3])
@@ -264,7 +268,7 @@ def _distortion(msh: mesh.Mesh) -> float:
     return mean_over_ranks(msh.comm, squares / cells.scale) / regular
 
 
-def _impatience() -> Any:
+def _early_exit_test() -> Any:
     """A convergence test that gives up early where a factorisation would be cheaper."""
     first = 0.0
 

@@ -25,16 +25,20 @@ class _Mechanism(ValueError, RuntimeError):
 
 
 def require_no_mechanism(system: System) -> None:
-    """Raise an error if there is any. Collective."""
+    """Raise an error if any rigid-body motion is free. Collective."""
     if count_rigid_motions(system) > 0:
         raise _Mechanism(RIGID)
 
 
 def count_rigid_motions(system: System) -> int:
-    """The number of independent ones. Collective."""
-    if not has_plate(system.V.ufl_element()) or not (motions := _allowed_motions(system)).shape[1]:
+    """The number of independent rigid-body motions that are free. Collective."""
+    if not has_plate(system.V.ufl_element()):
         return 0
-    comm, scale = system.comm, system.scale()[:, np.newaxis]
+    motions = _allowed_motions(system)
+    if motions.shape[1] == 0:
+        return 0
+    comm = system.comm
+    scale = system.scale()[:, np.newaxis]
     motions = motions / np.sqrt(comm.allreduce(np.sum(np.abs(scale * motions) ** 2, axis=0)))
     forces = np.column_stack([system.constraints.restrict(system.action(x)) for x in motions.T])
     # A Gram matrix would square away the small singular values.
@@ -50,8 +54,9 @@ def count_rigid_motions(system: System) -> int:
 
 
 def _allowed_motions(system: System) -> np.ndarray:
-    """As columns, those that the supports allow, up to the rounding of coordinates."""
-    V, count = system.V, len(system.is_free)
+    """The rigid motions that the supports allow, as columns, up to rounded coordinates."""
+    V = system.V
+    count = len(system.is_free)
     total, of_cells = pieces(V.mesh)
     labels = np.zeros(count, dtype=int)
     if total > 1:
@@ -101,7 +106,8 @@ def _is_held_by_form(
     system: System, motions: np.ndarray, labels: np.ndarray, total: int
 ) -> np.ndarray:
     """For each piece, whether all its motions cost energy, as on a foundation. Collective."""
-    comm, scaled = system.comm, system.scale()[:, np.newaxis] * motions
+    comm = system.comm
+    scaled = system.scale()[:, np.newaxis] * motions
     forces = np.column_stack([system.action(motion) for motion in motions.T])
     norms = np.sqrt(np.einsum("pii->pi", _products(comm, scaled, scaled, labels, total)))
     energies = _products(comm, motions, forces, labels, total)
@@ -121,7 +127,8 @@ def _misfit_products(
         units: What makes each DOF comparable with a deflection.
         total: The number of pieces.
     """
-    constraints, width = system.constraints, motions.shape[1]
+    constraints = system.constraints
+    width = motions.shape[1]
     shared = constraints.shared
     is_alone = ~system.is_free
     is_alone[shared.local] = False
@@ -136,7 +143,8 @@ def _misfit_products(
     rows = np.arange(len(shared))[:, np.newaxis]
     columns = width * shared.gather(numbers).astype(int)[:, np.newaxis] + np.arange(width)
     on_shared = Sparse(rows, columns, shared.gather(motions), (len(shared), total * width))
-    allowed, springs = constraints.P @ on_shared, constraints.springs @ on_shared
+    allowed = constraints.P @ on_shared
+    springs = constraints.springs @ on_shared
     misfits = Sparse.joined(
         [on_shared.entries, (allowed.rows, allowed.columns, -allowed.values)], on_shared.shape
     )
@@ -160,12 +168,14 @@ def _about_own_centres(
     msh: mesh.Mesh, motions: np.ndarray, labels: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Motions about each piece's centre, with deflections of order one; and the pieces' sizes."""
-    (total, of_cells), dim = pieces(msh), msh.topology.dim
+    total, of_cells = pieces(msh)
+    dim = msh.topology.dim
     x = Cells(msh, np.arange(len(of_cells))).vertices
     boxes = np.full((total, 2, dim), np.inf)
     np.minimum.at(boxes, of_cells, np.stack([x.min(axis=1), -x.max(axis=1)], axis=1))
     msh.comm.Allreduce(MPI.IN_PLACE, boxes, op=MPI.MIN)
-    centres, sizes = (boxes[:, 0] - boxes[:, 1]) / 2, -boxes.sum(axis=1).min(axis=1)
+    centres = (boxes[:, 0] - boxes[:, 1]) / 2
+    sizes = -boxes.sum(axis=1).min(axis=1)
 
     whole = bounding_box(msh)
     moved = motions.reshape(len(motions), motions.shape[1] // (dim + 1), dim + 1).copy()

@@ -50,7 +50,9 @@ class Equations:
     """
 
     def __init__(self, system: System, F: ufl.Form, u: fem.Function, linear: LinearSolver):
-        self.system, self.u, self.linear = system, u, linear
+        self.system = system
+        self.u = u
+        self.linear = linear
         self.form = system.compile(F)
         self.g = np.zeros(len(u.x.petsc_vec.array_r), dtype=u.dtype)
         self.scale: Any = 1.0
@@ -90,7 +92,7 @@ class Equations:
         return x
 
     def move_to(self, x: PETSc.Vec) -> None:
-        """The reverse."""
+        """Set the state from the SNES's vector."""
         self.set_state(self.g + self.system.constraints.expand(x.array_r / self.scale))
 
     def reduced_residual(self) -> np.ndarray:
@@ -170,8 +172,11 @@ class Newton:
     """
 
     def __init__(self, equations: Equations, prefix: str, given: Options):
-        self._equations, self._prefix, self._given = equations, prefix, given
-        self.snes, self.last_step = equations.create_snes(prefix), 0.0
+        self._equations = equations
+        self._prefix = prefix
+        self._given = given
+        self.snes = equations.create_snes(prefix)
+        self.last_step = 0.0
         with options_in_force(prefix, _DEFAULTS, given):
             self.snes.setFromOptions()
         self.snes.setErrorIfNotConverged(False)  # solve raises a better one
@@ -183,7 +188,8 @@ class Newton:
 
     def solve(self) -> None:
         """Take full steps. If that fails, start again with a line search, and then raise."""
-        equations, start = self._equations, self._equations.w.copy()
+        equations = self._equations
+        start = self._equations.w.copy()
         if self._converges():
             return
         if self._may_search and self.snes.getType() == "newtonls":
@@ -197,17 +203,20 @@ class Newton:
             finally:
                 self.snes.getLineSearch().setType("none")
                 equations.uses_form = False
-        reason, steps = _REASONS[self.snes.getConvergedReason()], self.snes.getIterationNumber()
+        reason = _REASONS[self.snes.getConvergedReason()]
+        steps = self.snes.getIterationNumber()
         raise RuntimeError(
             f"Newton's method did not converge ({reason} after {steps} steps), and u keeps its "
             "last good state. Apply the load in smaller steps, or use follow past a limit point."
         ) from equations.error
 
     def _converges(self) -> bool:
+        """Run the SNES from the present state, and tell whether it has converged."""
         equations = self._equations
         self._meet_supports()
         test = _ConvergenceTest(equations)
-        x, equations.error = equations.unknowns(), None
+        x = equations.unknowns()
+        equations.error = None
         self.snes.setConvergenceTest(test)
         self.snes.solve(None, x)
         if equations.error is not None and self.snes.getIterationNumber() <= 1:
@@ -244,13 +253,15 @@ class _ConvergenceTest:
     """
 
     def __init__(self, equations: Equations):
-        self._equations, self._start = equations, equations.w.copy()
+        self._equations = equations
+        self._start = equations.w.copy()
         self._first_residual, self._previous = 0.0, np.inf
         self.correction: Any = 0.0
         self.last_step = 0.0
 
     def __call__(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, ...]) -> int:
-        equations, residual = self._equations, norms[2]
+        equations = self._equations
+        residual = norms[2]
         rtol, atol, stol, most_iterations = snes.getTolerances()
         self.correction = 0.0
         if iteration == 0:
@@ -271,7 +282,8 @@ class _ConvergenceTest:
         self.correction = equations.solved(snes.getFunction()[0].array_r, _ESTIMATE_RTOL)
         size = max(equations.norm(equations.w), equations.norm(self._start), np.finfo(float).tiny)
         self.last_step = equations.norm(snes.getSolutionUpdate().array_r) / size
-        relative, previous = equations.norm(self.correction) / size, self._previous
+        relative = equations.norm(self.correction) / size
+        previous = self._previous
         self._previous = relative
         logger.info("Newton step %d leaves a relative error of about %.1e", iteration, relative)
         return relative <= tolerance or previous / 2 < relative <= _ROUND_OFF_FLOOR

@@ -34,7 +34,7 @@ def direct_options(size: int, is_symmetric: bool = True, dim: int = 2) -> dict[s
 
 
 def given_option(prefix: str, given: Options, name: str) -> str | None:
-    """What the user has set, in the dictionary or in PETSc's database."""
+    """An option's value if the user has set it, in the dictionary or in PETSc's database."""
     database = PETSc.Options(prefix)
     if name in given:
         return str(given[name])

@@ -38,9 +38,12 @@ def empty_matrix(form: fem.Form, V: fem.FunctionSpace) -> PETSc.Mat:
 
 def _row_lengths(V: fem.FunctionSpace) -> tuple[np.ndarray, np.ndarray]:
     """Bounds on each owned row's entries in this rank's columns and in all others. Collective."""
-    msh, layout, count = V.mesh, V.dofmap.dof_layout, num_owned_dofs(V)
+    msh = V.mesh
+    layout = V.dofmap.dof_layout
+    count = num_owned_dofs(V)
     msh.topology.create_connectivity(2, 1)
-    dofs, edges = V.dofmap.list[: num_owned_cells(msh)], entities_of_owned_cells(msh, 1)
+    dofs = V.dofmap.list[: num_owned_cells(msh)]
+    edges = entities_of_owned_cells(msh, 1)
     is_outer = (np.bincount(edges.ravel())[edges.T] != 2).any(axis=0)
     is_outer[np.flatnonzero(dofs >= count) // layout.num_dofs] = True
 
@@ -49,7 +52,8 @@ def _row_lengths(V: fem.FunctionSpace) -> tuple[np.ndarray, np.ndarray]:
         counts.array[:] = np.bincount(selected.ravel(), minlength=len(counts.array))
         return sum_shared_entries(counts)[:count].astype(PETSc.IntType)
 
-    cells, is_inner = cells_at_dofs(dofs), cells_at_dofs(dofs[is_outer]) == 0
+    cells = cells_at_dofs(dofs)
+    is_inner = cells_at_dofs(dofs[is_outer]) == 0
     # Away from the rim of a rank's cells the count is exact. Each cell repeats the DOFs along one
     # edge of the one before it, and a ring of cells meets the first again, but for its centre.
     along_edge, at_vertex = (len(layout.entity_closure_dofs(dim, 0)) for dim in (1, 0))

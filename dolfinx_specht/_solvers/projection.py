@@ -26,19 +26,21 @@ _LARGEST_FOR_FACTORS = 2_000_000  # unknowns; beyond, memory counts for more tha
 
 
 class Projection:
-    """Creating one, and calling it, is collective.
+    """The L2 projection on a Lagrange space. Creating one, and calling it, is collective.
 
     Args:
         Q: The scalar space.
     """
 
     def __init__(self, Q: fem.FunctionSpace):
-        if (real := Q.mesh.geometry.x.dtype) != PETSc.RealType:
+        real = Q.mesh.geometry.x.dtype
+        if real != PETSc.RealType:
             raise ValueError(
                 f"The mesh has type {real}, but PETSc is built for {np.dtype(PETSc.RealType)}. "
                 "Create the mesh and the element with PETSc's precision."
             )
-        self._Q, self._spaces = Q, {(): Q}
+        self._Q = Q
+        self._spaces = {(): Q}
         mass = ufl.inner(ufl.TrialFunction(Q), ufl.TestFunction(Q)) * ufl.dx
         self._mass = assemble_matrix(compiled(mass, PETSc.ScalarType))
         self._mass.assemble()

@@ -19,7 +19,9 @@ def reduce_matrix(A: PETSc.Mat, constraints: ConstraintSet, *, is_stiffness: boo
 
     Only a stiffness gets the springs, and ones on the diagonal for the slaves.
     """
-    shared, P, springs = constraints.shared, constraints.P, constraints.springs
+    shared = constraints.shared
+    P = constraints.P
+    springs = constraints.springs
     is_moved = np.bincount(P.rows, minlength=len(shared)) > 0
     slaves = np.unique(P.rows[P.rows != P.columns])
     if not constraints.is_within_cells:
@@ -34,7 +36,8 @@ def reduce_matrix(A: PETSc.Mat, constraints: ConstraintSet, *, is_stiffness: boo
     # P = I + T, where T has entries only in the rows of the slaves, so the products are small.
     masters = P.where(P.rows != P.columns).entries
     T = distributed(constraints, Sparse.joined([masters, (slaves, slaves, -1.0)], P.shape))
-    pattern, numbering = _SUBSET if constraints.is_within_cells else _DIFFERENT, A.getLGMap()
+    pattern = _SUBSET if constraints.is_within_cells else _DIFFERENT
+    numbering = A.getLGMap()
     for product in (lambda: A.matMult(T), lambda: T.transposeMatMult(A)):
         change = product()
         A.axpy(1, change, pattern)
@@ -48,7 +51,9 @@ def reduce_matrix(A: PETSc.Mat, constraints: ConstraintSet, *, is_stiffness: boo
 
 def distributed(constraints: ConstraintSet, matrix: Sparse) -> PETSc.Mat:
     """A matrix on the shared DOFs, as one on all DOFs. Collective."""
-    comm, shared, count = constraints.V.mesh.comm, constraints.shared, len(constraints.is_free)
+    comm = constraints.V.mesh.comm
+    shared = constraints.shared
+    count = len(constraints.is_free)
     lengths = np.zeros(count, dtype=int)
     shared.scatter(np.bincount(matrix.rows, minlength=len(shared)), lengths)
     sizes = count, comm.allreduce(count)

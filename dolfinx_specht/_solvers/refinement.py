@@ -38,21 +38,26 @@ class Refinement:
         loads: Iterable[np.ndarray],
         starts: list[np.ndarray],
     ):
-        self._system, self._linear, self._starts = system, linear, starts
+        self._system = system
+        self._linear = linear
+        self._starts = starts
         self._w = np.array(starts)
         # Restricted apart, so that what goes into the supports leaves the same round-off each time.
         self._loads = np.array([system.constraints.restrict(load) for load in loads])
 
     def solve(self, *, refine: bool) -> np.ndarray:
         """The solutions, perhaps corrected for as long as that helps; or RuntimeError."""
-        cases, ksp = np.arange(len(self._w)), self._linear.ksp
+        cases = np.arange(len(self._w))
+        ksp = self._linear.ksp
         self._correct(cases, self._linear.solve_all)
         if not refine:
             return self._w
-        iterations, first_norms = ksp.getIterationNumber(), self._norms(self._w)
+        iterations = ksp.getIterationNumber()
+        first_norms = self._norms(self._w)
         errors = self._settle(cases, partial(self._linear.solve_all, rtol=_CORRECTION_RTOL))
         doubtful = np.flatnonzero(errors > _ACCEPTABLE_FLOOR)
-        if len(doubtful) > 0 and (with_form := self._linear.use_form()) is not None:
+        with_form = self._linear.use_form() if len(doubtful) > 0 else None
+        if with_form is not None:
             self._w[doubtful] = [self._starts[case] for case in doubtful]
             self._correct(doubtful, self._linear.solve_all)
             retried = self._settle(doubtful, partial(solved_together, with_form))
@@ -72,12 +77,13 @@ class Refinement:
         """Correct some cases for as long as that helps, and return their relative uncertainties."""
         ksp = self._linear.ksp
         is_exact = ksp.getType() == "preonly"
-        tolerance, least_contraction = (
-            (_DIRECT_TOLERANCE, 0) if is_exact else (ksp.rtol, _CORRECTION_RTOL)
-        )
-        errors, active = np.full(len(cases), np.inf), np.arange(len(cases))
+        tolerance = _DIRECT_TOLERANCE if is_exact else ksp.rtol
+        least_contraction = 0 if is_exact else _CORRECTION_RTOL
+        errors = np.full(len(cases), np.inf)
+        active = np.arange(len(cases))
         for _ in range(_MOST_CORRECTIONS):
-            previous, changes = errors[active], self._correct(cases[active], solve)
+            previous = errors[active]
+            changes = self._correct(cases[active], solve)
             logger.info("Refinement changed the solution by %.1e", changes.max())
             contractions = np.maximum(changes / np.minimum(previous, 1), least_contraction)
             is_done = changes * contractions <= tolerance

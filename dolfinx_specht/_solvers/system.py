@@ -21,7 +21,7 @@ from .._constraints.constraint_set import ConstraintSet
 from .._elements.composite import has_plate
 from .._elements.orders import argument_orders
 from .._mechanics.rigid import all_rigid_motions
-from .._mesh.guard import Guard
+from .._mesh.guard import MeshWatcher
 from .._parallel import any_rank
 from .._supports.advice import review
 from .._supports.conditions import Conditions
@@ -67,7 +67,7 @@ def assembled_vector(form: fem.Form) -> np.ndarray:
 
 
 class System:
-    """Creating one, and every method, is collective.
+    """A bilinear form with its constraints and its matrix. Everything here is collective.
 
     Args:
         a: The form.
@@ -85,15 +85,19 @@ class System:
         self, a: ufl.Form, name: str = "a", *, unknown: fem.Function | None = None, **options: Any
     ):
         self.V = form_space(a, 2, name)
-        if (real := self.V.mesh.geometry.x.dtype) != PETSc.RealType:
+        real = self.V.mesh.geometry.x.dtype
+        if real != PETSc.RealType:
             raise ValueError(
                 f"The mesh has type {real}, but PETSc is built for {np.dtype(PETSc.RealType)}. "
                 "Create the mesh and the element with PETSc's precision."
             )
-        self.comm, self._name, self.ufl_form, self._options = self.V.mesh.comm, name, a, options
+        self.comm = self.V.mesh.comm
+        self._name = name
+        self.ufl_form = a
+        self._options = options
         self.form = self.compile(a)
         self.A = empty_matrix(self.form, self.V)
-        self.guard = Guard(a, self.V)
+        self.mesh_watcher = MeshWatcher(a, self.V)
         self.constraints: ConstraintSet = None  # type: ignore[assignment]
         self._unknown, self._constrained_at = unknown, 0
         self._inputs: list[np.ndarray] = []
@@ -110,11 +114,13 @@ class System:
 
     def constrain(self, conditions: Conditions) -> None:
         """Bring the constraints up to date with the conditions, the mesh and the coefficients."""
-        self.guard.check(conditions.tied_edges(are_hinged=True))
+        self.mesh_watcher.check(conditions.tied_edges(are_hinged=True))
         conditions.warn_if_outdated()
         is_same = not any_rank(self.comm, self.has_changed_here())
 
-        is_in_place = self.constraints is not None and self._constrained_at == self.guard.moves
+        is_in_place = (
+            self.constraints is not None and self._constrained_at == self.mesh_watcher.moves
+        )
         if is_in_place and conditions.differ_only_in_data(self.constraints.conditions):
             self.constraints.conditions = conditions
             if is_same:
@@ -126,8 +132,9 @@ class System:
             self._inputs = []
             review(self.ufl_form, conditions)
             self.constraints = ConstraintSet(conditions, self.ufl_form, self._unknown)
-            self._constrained_at = self.guard.moves
-        self._inputs, self._assembled_for = [array.copy() for array in self._live_inputs()], None
+            self._constrained_at = self.mesh_watcher.moves
+        self._inputs = [array.copy() for array in self._live_inputs()]
+        self._assembled_for = None
 
     def has_changed_here(self) -> bool:
         """Whether this rank's coefficients or mesh differ from those of the constraints."""
@@ -205,7 +212,7 @@ class System:
 
     @property
     def _orders(self) -> list[tuple[set[int], set[int]]]:
-        """Those of the derivatives in the form's own terms, which go with its kernels."""
+        """For each of the form's own terms, the orders of its arguments' derivatives."""
         kernels = getattr(self.form.module, "__name__", "")
         if kernels not in _orders_by_kernels:
             own = [term for term in self.ufl_form.integrals() if WEAK not in term.metadata()]
@@ -214,7 +221,8 @@ class System:
 
     def is_symmetric(self, conjugate: bool = False, other: PETSc.Mat | None = None) -> bool:
         """Whether the matrix, or another in its scaling, is its transpose or else Hermitian."""
-        matrix, scale = self.A if other is None else other, self.scale()
+        matrix = self.A if other is None else other
+        scale = self.scale()
         x, product, transposed = (matrix.createVecLeft() for _ in range(3))
         x.array[:] = np.random.default_rng(self.comm.rank).uniform(-1, 1, len(scale)) / scale
         x.array[~self.is_free] = 0
@@ -236,14 +244,14 @@ class System:
         return self.comm.bcast(bool(gap <= 1e-11 * np.abs(work).max() + noise))
 
     def scale(self) -> np.ndarray:
-        """What makes the matrix's entries of order one, whatever the units of the DOFs."""
+        """The root of the diagonal, which scales the matrix to order one in any units."""
         diagonal = np.abs(self.diagonal)
         largest = self.comm.allreduce(diagonal.max(initial=0), op=MPI.MAX)
         return np.sqrt(np.where(diagonal > 0, diagonal, largest or 1))
 
 
 def _acting_on(a: ufl.Form, w: fem.Function) -> ufl.Form:
-    """As ``ufl.action``, which takes long over derivatives that the compiler will expand anyway."""
+    """The form a with w as its trial function; quicker than ``ufl.action``, which expands it."""
     if ufl.algorithms.analysis.has_type(a, ufl.classes.CoefficientDerivative):
         return ufl.action(a, w)
     return map_integrand_dags(Replacer({a.arguments()[1]: w}), a)

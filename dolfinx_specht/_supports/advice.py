@@ -32,7 +32,7 @@ def review(a: ufl.Form, conditions: Conditions) -> None:
     V, by_hand = conditions.V, conditions.by_hand
     for part in plate_components(V):
         definition = plate_definition(part)
-        if definition.order > 1 and any_rank(V.mesh.comm, np.array(len(by_hand) > 0)):
+        if definition.order > 1 and any_rank(V.mesh.comm, len(by_hand) > 0):
             _review_clamp(a, part, fixed_mask(V, by_hand))
         if not definition.is_continuous and definition.complete_degree > 1 and definition.dim > 1:
             _review_jumps(a, V, part)
@@ -141,7 +141,8 @@ def _review_jumps(a: ufl.Form, V: fem.FunctionSpace, part: fem.FunctionSpace) ->
     on_edges = [
         i for i in a.integrals() if "facet" in i.integral_type() and WEAK not in i.metadata()
     ]
-    values, msh = component_values(V, part), V.mesh
+    values = component_values(V, part)
+    msh = V.mesh
     trouble = "a beam along edges" if _highest(on_edges) > 1 else None
     D, N = (Rigidity(a, msh, values, order).at_centres() for order in (2, 1))
     sizes = Cells(msh, np.arange(len(D))).size

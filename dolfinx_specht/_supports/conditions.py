@@ -79,7 +79,7 @@ class Conditions:
         return next(bc for bc in self.bcs if record_of(bc) is record)
 
     def differ_only_in_data(self, other: "Conditions") -> bool:
-        """Whether they hold the same edges, points and DOFs. Collective."""
+        """Whether two lists hold the same edges, points and DOFs. Collective."""
         is_alike = self._signature == other._signature and len(self.bcs) == len(other.bcs)
         # The signature does not tell where a joint of faces leads.
         is_alike &= all(a.faces is b.faces for a, b in zip(self.joints, other.joints, strict=False))

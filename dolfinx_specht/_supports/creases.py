@@ -50,14 +50,15 @@ def warn_of_creases(msh: mesh.Mesh, supports: Sequence[HeldFaces]) -> None:
 
 
 def _sides(msh: mesh.Mesh, support: HeldFaces) -> tuple[np.ndarray, ...]:
-    """For each side of each of this rank's faces.
+    """Describe the three sides of each of this rank's supported faces.
 
     Returns:
         The global indices of its ends and of its face, the bits of the held orders, its midpoint,
         the unit vector across it into the face, and the face's outward normal.
     """
     facets = support.facets
-    vertices, x = global_indices(msh, 0, facets.vertices), corner_points(msh, facets)
+    vertices = global_indices(msh, 0, facets.vertices)
+    x = corner_points(msh, facets)
     ends = np.sort(np.stack([vertices, np.roll(vertices, 1, axis=1)], axis=2)).reshape(-1, 2)
     start, end, apex = (np.roll(x, shift, axis=1).reshape(-1, 3) for shift in range(3))
     normals = outward_normals(msh, facets).repeat(3, axis=0)
@@ -78,7 +79,8 @@ def _angles_to_neighbours(
     """
     order = np.lexsort(edges.T)
     most_at_an_edge = np.unique(edges, axis=0, return_counts=True)[1].max()
-    angles, neighbours = np.full(len(edges), np.inf), np.arange(len(edges))
+    angles = np.full(len(edges), np.inf)
+    neighbours = np.arange(len(edges))
     for step in range(1 - most_at_an_edge, most_at_an_edge):
         other = np.empty_like(order)
         other[order] = np.roll(order, step)
@@ -86,8 +88,6 @@ def _angles_to_neighbours(
         sines = -np.sum(normals * inward[other], axis=1)
         angle = np.arctan2(sines, cosines) % (2 * np.pi)
         is_nearer = (edges == edges[other]).all(axis=1) & (faces != faces[other]) & (angle < angles)
-        angles, neighbours = (
-            np.where(is_nearer, angle, angles),
-            np.where(is_nearer, other, neighbours),
-        )
+        angles = np.where(is_nearer, angle, angles)
+        neighbours = np.where(is_nearer, other, neighbours)
     return angles, neighbours

@@ -48,7 +48,9 @@ class HeldFaces:
     """
 
     def __init__(self, msh: mesh.Mesh, facets: Facets, held: tuple[int, ...]):
-        self._mesh, self.facets, self.held = msh, facets, held
+        self._mesh = msh
+        self.facets = facets
+        self.held = held
         self.numbers = face_numbers(msh, facets)
 
     def projections(self, groups: DofGroups) -> np.ndarray:
@@ -116,7 +118,8 @@ def _positions_and_directions(
     if not has_plate(space.ufl_element()):
         positions = cells.push_forward(space.element.interpolation_points)
         return positions, np.zeros(positions.shape)
-    dofs, entities = plate_definition(space).dofs, basix.topology(TETRAHEDRON)
+    dofs = plate_definition(space).dofs
+    entities = basix.topology(TETRAHEDRON)
     positions, directions = np.zeros((2, len(cells.indices), len(dofs), 3))
     for column, dof in enumerate(dofs):
         dim, index = dof.entity

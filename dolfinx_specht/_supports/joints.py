@@ -56,7 +56,8 @@ def periodic(
         if images.shape not in ((2, len(z)), (3, len(z))) or not np.isfinite(images).all():
             raise ValueError(WRONG_SHAPE)
         starts, ends, beside = (images[0] + 1j * images[1]).reshape(3, -1)
-    tolerance, turn = precision(V.mesh), np.vdot(outline.chords[sources], ends - starts)
+    tolerance = precision(V.mesh)
+    turn = np.vdot(outline.chords[sources], ends - starts)
     moved = starts[0] + turn / abs(turn) * (z - z[0]) if turn else np.inf
     if not np.abs(moved - np.r_[starts, ends, beside]).max() <= 100 * tolerance:
         raise ValueError(NO_MOTION)
@@ -64,7 +65,8 @@ def periodic(
         raise ValueError(_TURNED_VECTORS)
     targets = outline.others_between(sources, starts, ends)
     is_reversed = outline.sector[sources] > 0
-    if (bad := (targets < 0) | (is_reversed == (outline.sector[targets] > 0))).any():
+    bad = (targets < 0) | (is_reversed == (outline.sector[targets] > 0))
+    if bad.any():
         middle = ((starts + ends) / 2)[bad.argmax()]
         raise ValueError(
             f"No edge with the plate on its far side matches the image at ({middle.real:.6g}, "
@@ -128,6 +130,7 @@ def _periodic_solid(
 
 
 def _half_edges(V: fem.FunctionSpace, facets: Any) -> tuple[Outline, np.ndarray]:
+    """The outline, and a half-edge for each of a joint's edges; or ValueError."""
     if not isinstance(V, fem.FunctionSpace) or V.mesh.topology.dim != 2:
         raise ValueError("This joint is for plates, and takes a function space in the plane first.")
     for part in scalar_parts(V):
@@ -144,7 +147,8 @@ def _half_edges(V: fem.FunctionSpace, facets: Any) -> tuple[Outline, np.ndarray]
 
 def _check_part(part: fem.FunctionSpace) -> None:
     """Raise ValueError unless a joint can tie a scalar space, or it has nothing on the edges."""
-    element, layout = part.ufl_element(), part.dofmap.dof_layout
+    element = part.ufl_element()
+    layout = part.dofmap.dof_layout
     has_shared_dofs = len(layout.entity_closure_dofs(part.mesh.topology.dim - 1, 0)) > 0
     if has_shared_dofs and not has_plate(element) and element.family_name != "P":
         raise ValueError(
@@ -160,7 +164,7 @@ def _has_vectors(V: fem.FunctionSpace) -> bool:
 
 
 def _pairs(outline: Outline, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """Those of ``Joint``, from half-edges of an outline."""
+    """A joint's ``pairs``, from the half-edges of an outline."""
     return np.array([2 * outline.edges[h // 2] + h % 2 for h in (sources, targets)])
 
 
@@ -168,5 +172,6 @@ def _joint(record: Joint) -> Support:
     """A condition that fixes no DOF, and carries a joint's record."""
     V = record.space
     collapsed = V.collapse()[0] if len(V.component()) > 0 else V
-    g, no_dofs = fem.Function(collapsed, dtype=scalar_type(V.mesh)), np.zeros(0, dtype=np.int32)
+    g = fem.Function(collapsed, dtype=scalar_type(V.mesh))
+    no_dofs = np.zeros(0, dtype=np.int32)
     return Support(fem.dirichletbc(g, [no_dofs, no_dofs], V), g, record)

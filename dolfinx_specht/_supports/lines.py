@@ -129,7 +129,8 @@ def vertex_rows(
 
     The weights are zero where the element lacks a DOF for it.
     """
-    powers, frame = vertex_powers(definition), (tangents, 1j * tangents)
+    powers = vertex_powers(definition)
+    frame = (tangents, 1j * tangents)
     for order in sorted({sum(power) for power in powers}):
         for across in (across for across in held if across <= order):
             directions = [frame[0]] * (order - across) + [frame[1]] * across
@@ -164,5 +165,6 @@ def held_edge_dofs(
 
 def _differentiated(weights: np.ndarray, direction: np.ndarray) -> np.ndarray:
     """One more derivative, for weights that are listed by the number of derivatives along y."""
-    with_x, with_y = np.pad(weights, [(0, 1), (0, 0)]), np.pad(weights, [(1, 0), (0, 0)])
+    with_x = np.pad(weights, [(0, 1), (0, 0)])
+    with_y = np.pad(weights, [(1, 0), (0, 0)])
     return direction.real * with_x + direction.imag * with_y

@@ -19,7 +19,7 @@ _SORTING_AXIS = np.array([0.8, 0.5, 0.3]) ** 0.5 / 1.6**0.5  # a unit vector alo
 
 
 class Motion(NamedTuple):
-    """A rigid one."""
+    """A rigid motion."""
 
     rotation: np.ndarray
     shift: np.ndarray
@@ -45,10 +45,12 @@ class PeriodicFaces:
     def match(self) -> tuple[Motion, Facets]:
         """The motion and the faces at the images, for the mesh as it is now; or ValueError."""
         msh = self._mesh
-        sources, boundary = _Gathered(msh, self.sources), _Gathered(msh, Facets(msh, None))
+        sources = _Gathered(msh, self.sources)
+        boundary = _Gathered(msh, Facets(msh, None))
         if not np.isin(self.numbers, boundary.numbers).all():
             raise ValueError("A joint needs faces on the boundary.")
-        motion, tolerance = self._fitted_motion(sources), precision(msh)
+        motion = self._fitted_motion(sources)
+        tolerance = precision(msh)
 
         images = motion(sources.corners)
         targets = nearest(images.mean(axis=1), boundary.corners.mean(axis=1), tolerance)
@@ -99,7 +101,8 @@ def nearest(x: np.ndarray, candidates: np.ndarray, reach: float) -> np.ndarray:
     order = np.argsort(candidates @ _SORTING_AXIS)
     heights = candidates[order] @ _SORTING_AXIS
     first, end = (np.searchsorted(heights, x @ _SORTING_AXIS + side * reach) for side in (-1, 1))
-    best, least = np.zeros(len(x), dtype=int), np.full(len(x), np.inf)
+    best = np.zeros(len(x), dtype=int)
+    least = np.full(len(x), np.inf)
     for step in range(np.max(end - first, initial=0)):
         tried = order[np.minimum(first + step, len(order) - 1)]
         distances = np.linalg.norm(candidates[tried] - x, axis=1)

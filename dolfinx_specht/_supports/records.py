@@ -117,7 +117,9 @@ class Snapshot:
         value: Any,
         alignment: Callable[[], np.ndarray] | None,
     ):
-        self._mesh, self._facets, self._value = V.mesh, facets, value
+        self._mesh = V.mesh
+        self._facets = facets
+        self._value = value
         self._alignment = alignment or (lambda: np.zeros(0, dtype=bool))
         self._was_aligned = self._alignment()
         self.renew()

@@ -219,13 +219,16 @@ def _facet_support(
     lifts_off: bool = False,
 ) -> Support:
     """Hold the derivatives of the given orders across the selected facets. Collective."""
-    collapsed, definition = _collapsed(V), plate_definition(V)
+    collapsed = _collapsed(V)
+    definition = plate_definition(V)
     _check_dofs(definition, held)
     facets = Facets(V.mesh, selection)
     if selection is None:
         warn_of_seams(V.mesh, is_all_supported=True)
     line: HeldLine | None = None
-    faces, alignment, holds_all = None, None, True
+    faces = None
+    alignment = None
+    holds_all = True
     if definition.dim == 2:
         line, outline = held_line(V.mesh, facets, held, value, corners)
         is_fixed = _fixed_in_plane(definition, outline, line)
@@ -274,7 +277,8 @@ def _evaluate(g: fem.Function, value: Any, facets: Facets, needed: np.ndarray) -
     """Interpolate a support's value, if it has one, in the cells along its facets. Collective."""
     if value is None:
         return
-    V, definition = g.function_space, plate_definition(g.function_space)
+    V = g.function_space
+    definition = plate_definition(g.function_space)
     is_lost = interpolate_into(g, value, np.unique(facets.cells), needed=needed)
     at_ends = _fixed_at_vertices(definition, facets.local, (0, 1), _NO_AXIS)
     if any_rank(V.mesh.comm, is_lost & _marked(V, facets, at_ends)) and definition.dim == 2:
@@ -319,7 +323,9 @@ def _at_facets(definition: Definition, facets: Facets) -> tuple[np.ndarray, np.n
 def _fixed_in_plane(definition: Definition, outline: HeldOutline, line: HeldLine) -> np.ndarray:
     """For each cell at the line, the DOFs that the condition fixes whatever the form."""
     is_on = outline.is_on(line.line)[outline.half_edges[:, 0]]
-    h, local, held = outline.half_edges[is_on], outline.facets.local[is_on], line.held
+    h = outline.half_edges[is_on]
+    local = outline.facets.local[is_on]
+    held = line.held
     # At other angles than right ones a slope may need a spring, which weak_support then supplies.
     is_sure = ~outline.is_irregular()[outline.start] | (len(held) == 2)
     is_sure &= ~outline.is_chord & ~outline.is_arc
@@ -347,7 +353,8 @@ def _fixed_at_vertices(
         normal_to: By facet, vertex and axis, whether the facet is normal to that axis.
         is_chosen: By facet and vertex, whether to consider it.
     """
-    corners, columns = np.array(basix.topology(definition.cell)[-2])[local], []
+    corners = np.array(basix.topology(definition.cell)[-2])[local]
+    columns = []
     for dof in definition.dofs:
         is_held = (corners == dof.entity[1]) & (dof.entity[0] == 0) & is_chosen
         if not set(range(len(dof.directions) + 1)) <= set(held):  # the direction matters

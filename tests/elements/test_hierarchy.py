@@ -317,7 +317,8 @@ def test_modes_contact_weak_terms_and_the_estimator(family, k):
     weak = specht.PlateProblem(
         a + specht.weak_support(u, v, "simply_supported"), L, bcs=bcs
     ).solve()
-    assert_close(specht.evaluate(weak, POINTS), specht.evaluate(exact, POINTS), 1e-4)
+    # A straight side is held exactly, so the weak terms have nothing to add.
+    assert_close(specht.evaluate(weak, POINTS), specht.evaluate(w, POINTS), 1e-9)
 
     ends = [on_segments(msh, x, x + 1j) for x in (0, 1)]
     bcs = [specht.simply_supported(V, edges, compression_only=True) for edges in ends]

@@ -13,5 +13,5 @@ def fraeijs_de_veubeke_sander() -> Definition:
 
 
 def reduced_fraeijs_de_veubeke_sander() -> Definition:
-    """Those whose normal slope is linear on each edge."""
+    """The C1 piecewise cubics whose normal slope is linear on each edge."""
     return DiagonalSplit(vertex_jets(1, QUADRILATERAL), complete_degree=2)

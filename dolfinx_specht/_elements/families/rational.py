@@ -13,7 +13,7 @@ def singular_zienkiewicz() -> Definition:
 
 
 def reduced_singular_zienkiewicz() -> Definition:
-    """Those whose normal slope is linear on each edge."""
+    """The singular Zienkiewicz functions whose normal slope is linear on each edge."""
     space = singular_zienkiewicz().space
     return Definition(space, vertex_jets(), constraints=trapezoid_defects(), complete_degree=2)
 
@@ -26,8 +26,9 @@ def birkhoff_mansfield() -> Definition:
 
 
 def reduced_birkhoff_mansfield() -> Definition:
-    """Those whose normal slope is quadratic on each edge."""
-    space, dofs = birkhoff_mansfield().space, vertex_jets() + mean_slopes()
+    """The Birkhoff-Mansfield functions whose normal slope is quadratic on each edge."""
+    space = birkhoff_mansfield().space
+    dofs = vertex_jets() + mean_slopes()
     return Definition(
         space, dofs, constraints=edge_moments(3, SLOPE), complete_degree=3, gives_shear=True
     )

@@ -15,7 +15,7 @@ def shih_gao() -> Definition:
 
 
 def reduced_shih_gao() -> Definition:
-    """Their modified Specht element: each mean slope is tied to the vertex slopes."""
+    """The modified Specht element, with each mean slope tied to the vertex slopes."""
     return _definition(vertex_jets(), trapezoid_defects(), complete_degree=2)
 
 
@@ -36,15 +36,20 @@ def _definition(
 
 
 def _term(i: int, n: int) -> ShapeFunction:
-    """Their quartic Q_i is the sum over n of G_in / G_ii times this, G_in = grad l_i . grad l_n."""
+    """One term of the paper's quartic Q_i.
+
+    Q_i is the sum over n of G_in / G_ii times these, where G_in = grad l_i . grad l_n.
+    """
     cubic = cyclic(lambda i, j, k: j**3 + k**3 + 3 * i * j * k)[i]
     return lambda *coordinates: coordinates[n] * cubic(*coordinates)
 
 
 def _weights(frame: Frame) -> Matrix:
-    """Those of Q_1 - Q_2 and Q_2 - Q_3."""
+    """The weights of the terms in Q_1 - Q_2 and in Q_2 - Q_3, on one cell."""
     # G is proportional to the scalar products of the edges, once these run around the cell.
-    t, sense, signs = frame.tangents, (1, -1, 1), ((1, 0), (-1, 1), (0, -1))
+    t = frame.tangents
+    sense = (1, -1, 1)
+    signs = ((1, 0), (-1, 1), (0, -1))
     return [
         [sign * sense[i] * sense[n] * dot(t[i], t[n]) / dot(t[i], t[i]) for sign in signs[i]]
         for i in range(3)

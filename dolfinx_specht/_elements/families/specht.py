@@ -9,7 +9,7 @@ from .quadratic_specht import quadratic_specht
 
 
 def specht(degree: int = 2) -> Definition:
-    """The one that holds all polynomials of a degree. Its vertices have w and its slopes."""
+    """The Specht triangle that holds all polynomials of a degree."""
     if degree not in range(2, 9):
         raise ValueError(f"degree must be a whole number from 2 to 8, not {degree!r}.")
     if degree == 2:

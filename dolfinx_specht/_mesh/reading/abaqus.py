@@ -77,7 +77,7 @@ class _Assembly:
             self._listed.append(block.options.get("ELSET", "").upper())
 
     def source(self) -> Source:
-        """All instances in one list of points."""
+        """The mesh of all instances together."""
         instances, name = self._instances, self._deck.path.name
         if len(instances) == 1 and len(self._parts) > 1:
             raise Refusal(f"{name!r} has several parts, but no *INSTANCE that places them.")
@@ -86,7 +86,11 @@ class _Assembly:
         if sum(len(instance.part.mesh) for instance in instances) > _MOST_NODES:
             raise Refusal(f"The instances in {name!r} have more than {_MOST_NODES:,} nodes.")
 
-        blocks, points, node_keys, element_keys, count = [], [], [], [], 0
+        blocks = []
+        points = []
+        node_keys = []
+        element_keys = []
+        count = 0
         for index, (_, part, place) in enumerate(instances):
             for elements in part.mesh.elements(self._deck.refusal):
                 nodes = np.where(elements.block.nodes < 0, -1, elements.block.nodes + count)
@@ -118,12 +122,13 @@ class _Assembly:
         return Part(self._deck, generates=self._generates)
 
     def _add_instance(self, name: str, block: KeywordBlock) -> None:
-        """It is moved first, and then turned about an axis through two points."""
+        """Place a part. It is moved first, and then turned about an axis through two points."""
         part = self._parts.get(block.options.get("PART", "").upper())
         if part is None:
             raise ValueError(f"the part of the instance {name!r} is not defined in this deck.")
         rows = [[real(field) for field in fields[:7]] for fields in self._own.data(block, 7)]
-        shift, rotation = np.array(rows[0][:3] if rows else [0.0] * 3), np.eye(3)
+        shift = np.array(rows[0][:3] if rows else [0.0] * 3)
+        rotation = np.eye(3)
         if len(rows) > 1 and rows[1][6] != 0:
             start, end = np.reshape(rows[1][:6], (2, 3))
             if np.array_equal(start, end):
@@ -137,7 +142,7 @@ class _Assembly:
         self._instances.append(_Instance(name, self._current, System(shift, rotation)))
 
     def _add_set(self, block: KeywordBlock) -> None:
-        """One of the assembly, whose members may lie in any instance."""
+        """Take in a set of the assembly, whose members may lie in any instance."""
         keyword, options = block.keyword, block.options
         places = {instance.name.upper(): k for k, instance in enumerate(self._instances)}
         if options.get("INSTANCE", "").upper() not in places:
@@ -145,7 +150,7 @@ class _Assembly:
         own_place = places[options.get("INSTANCE", "").upper()]
 
         def named(entry: str, kind: str = keyword) -> np.ndarray:
-            """Less the block's own offset, which all its members get."""
+            """The members that an entry names, less the offset that the whole block gets later."""
             prefix, _, rest = entry.partition(".")
             is_dotted = bool(rest) and prefix.upper() in places
             place, entry = (places[prefix.upper()], rest) if is_dotted else (own_place, entry)
@@ -153,13 +158,13 @@ class _Assembly:
             if entry.isdigit():
                 return np.array([whole(entry) + (place - own_place) * _STRIDE])
             if entry not in sets:
-                place, sets = 0, self._own.sets[kind]
+                place = 0
+                sets = self._own.sets[kind]
             return sets[entry] + (place - own_place) * _STRIDE
 
         if keyword == "NSET" and "ELSET" in options:
-            owners, numbers = np.divmod(
-                named(options["ELSET"], "ELSET") + own_place * _STRIDE, _STRIDE
-            )
+            elements = named(options["ELSET"], "ELSET") + own_place * _STRIDE
+            owners, numbers = np.divmod(elements, _STRIDE)
             for k in np.unique(owners).tolist():
                 nodes = self._instances[k].part.mesh.nodes_of(numbers[owners == k])
                 self._own.sets[keyword].add(options.get(keyword), nodes + k * _STRIDE)
@@ -168,17 +173,20 @@ class _Assembly:
             self._own.sets[keyword].add(options.get(keyword), members)
 
     def _sets(self, keyword: str) -> list[_NamedSet]:
-        """A part's set has its instance's name before its own, unless that alone is clear."""
+        """All sets of nodes or of elements.
+
+        A part's set has its instance's name before its own, unless that alone is clear.
+        """
         own: Sets = self._own.sets[keyword]
         found = {key: _NamedSet(name, "", own[key]) for key, name in own.names.items()}
         of_parts: dict[str, _NamedSet] = {}
         for index, (prefix, part, _) in enumerate(self._instances[1:], start=1):
             for key, name in part.sets[keyword].names.items():
-                dotted, members = f"{prefix}.{name}", part.sets[keyword][key] + index * _STRIDE
+                dotted = f"{prefix}.{name}"
+                members = part.sets[keyword][key] + index * _STRIDE
                 is_unique = sum(name in i.part.sets[keyword] for i in self._instances[1:]) == 1
-                if key in found and np.array_equal(
-                    np.unique(found[key].members), np.unique(members)
-                ):
+                is_repeated = key in found and np.setxor1d(found[key].members, members).size == 0
+                if is_repeated:
                     found[key] = found[key]._replace(alias=dotted)
                 elif is_unique and key not in found:
                     of_parts[key] = _NamedSet(name, dotted, members)
@@ -194,9 +202,8 @@ class _Assembly:
         everywhere = np.concatenate([np.zeros(0, dtype=np.int64), *keys])
         sets = [own for own in self._sets("ELSET") if not _OF_GMSH.fullmatch(own.name)]
         groups = []
-        for tag, (own, places) in enumerate(
-            zip(sets, _places(everywhere, sets), strict=True), start=1
-        ):
+        with_places = zip(sets, _places(everywhere, sets), strict=True)
+        for tag, (own, places) in enumerate(with_places, start=1):
             rows = np.split(places, np.searchsorted(places, starts[1:-1]))
             for dim in (1, 2):
                 members = {
@@ -221,7 +228,7 @@ def _places(keys: np.ndarray, sets: list[_NamedSet]) -> list[np.ndarray]:
 
 
 def _thickness(part: Part, elements: Elements) -> np.ndarray:
-    """That of each of some elements of a part, or NaN."""
+    """The thickness of each of some elements of a part, or NaN."""
     sets = part.sets["ELSET"]
     sections = [(sets[name], value) for name, value in part.sections if name in sets]
     members = np.concatenate([np.zeros(0, dtype=np.int64), *(own for own, _ in sections)])
@@ -234,8 +241,7 @@ def _thickness(part: Part, elements: Elements) -> np.ndarray:
     if is_nodal.any():
         places = last_places(np.array(list(part.nodal_thickness)), part.mesh.numbers)
         at_nodes = np.array([*part.nodal_thickness.values(), np.nan])[places]
-        corners = elements.block.nodes[
-            is_nodal, : 3 if elements.block.nodes.shape[1] in (3, 6) else 4
-        ]
+        count = 3 if elements.block.nodes.shape[1] in (3, 6) else 4
+        corners = elements.block.nodes[is_nodal, :count]
         thickness[is_nodal] = at_nodes[corners].mean(axis=1)
     return thickness

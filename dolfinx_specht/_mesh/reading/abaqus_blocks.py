@@ -36,7 +36,7 @@ class KeywordBlock(NamedTuple):
 
 
 def keyword_blocks(deck: Deck) -> Iterator[KeywordBlock]:
-    """All of them, without comments and empty lines."""
+    """A deck's blocks, without comments and empty lines."""
     block, is_open = None, False
     for position, line in deck.lines():
         line = line.strip()

@@ -80,7 +80,8 @@ class Part:
     """
 
     def __init__(self, deck: Deck, *, generates: bool):
-        self.mesh, self.sets = NumberedMesh(), {"NSET": Sets(), "ELSET": Sets()}
+        self.mesh = NumberedMesh()
+        self.sets = {"NSET": Sets(), "ELSET": Sets()}
         self.sections: list[tuple[str, float | None]] = []
         self.nodal_thickness: dict[int, float] = {}
         self.passed_over: Counter[str] = Counter()
@@ -138,7 +139,8 @@ class Part:
         parts, numbers = [], []
         for fields in self.data(block, 3):
             if "GENERATE" in block.options:
-                first, step = whole(fields[0]), max(whole(fields[2], 1), 1)
+                first = whole(fields[0])
+                step = max(whole(fields[2], 1), 1)
                 span = range(first, whole(fields[1], first) + 1, step)
                 self._count_members(len(span))
                 parts.append(np.arange(span.start, span.stop, step))
@@ -167,7 +169,8 @@ class Part:
             self._points[number] = point
 
     def _add_nodes(self, block: KeywordBlock) -> None:
-        numbers, kind = [], block.options.get("SYSTEM", "R").upper()
+        numbers = []
+        kind = block.options.get("SYSTEM", "R").upper()
         for fields in self.data(block, 4):
             numbers.append(whole(fields[0]))
             point = [real(fields[1]), real(fields[2]), real(fields[3])]
@@ -188,7 +191,7 @@ class Part:
         return (self._system or System()).to_global(local).tolist()
 
     def _set_system(self, block: KeywordBlock) -> None:
-        """From its origin, a point on its x axis, and one in its xy plane, as far as given."""
+        """Take in a local system: its origin, and perhaps points on its x axis and xy plane."""
         rows = [[real(field) for field in fields[:6]] for fields in self.data(block, 6)]
         if not rows:
             self._system = None
@@ -213,16 +216,18 @@ class Part:
             self._pass_over(block, kind)
             return
         count = int(surface[1]) if surface else 3 if _WITH_MIDDLE_NODE.match(kind) else 2
-        numbers, entries = [], list[int]()
+        numbers = []
+        entries: list[int] = []
         for fields in self.data(block):
             if not fields[-1]:  # a comma at the end, after which the element may go on
                 fields.pop()
             entries += [whole(field, 0) for field in fields[: count + 1 - len(entries)]]
             if len(entries) > count:
                 number, *nodes = entries
-                self._add_element(
-                    2 if surface else 1, number, nodes if surface else nodes[:: count - 1]
-                )
+                if surface:
+                    self._add_element(2, number, nodes)
+                else:
+                    self._add_element(1, number, [nodes[0], nodes[-1]])
                 numbers.append(number)
                 entries = []
         if entries:
@@ -243,7 +248,8 @@ class Part:
         self.sets["ELSET"].add(block.options.get("ELSET"), [])
 
     def _add_set(self, block: KeywordBlock) -> None:
-        sets, name = self.sets[block.keyword], block.options.get(block.keyword)
+        sets = self.sets[block.keyword]
+        name = block.options.get(block.keyword)
         if block.keyword == "NSET" and "ELSET" in block.options:
             elements = self.sets["ELSET"][block.options["ELSET"]]
             sets.add(name, self.mesh.nodes_of(elements))
@@ -278,15 +284,15 @@ class Part:
     def _fill_nodes(self, block: KeywordBlock) -> None:
         if block.options.keys() & {"SINGULAR", "TWOSTEP"}:
             raise ValueError("this spacing of nodes cannot be read. List them.")
-        sets, bias = self.sets["NSET"], real(block.options.get("BIAS", ""), 1.0)
+        sets = self.sets["NSET"]
+        bias = real(block.options.get("BIAS", ""), 1.0)
         for first, second, intervals, step, *_ in self.data(block, 4):
             ends = (np.sort(sets[name.strip()]).tolist() for name in (first, second))
             for start, end in zip(*ends, strict=False):
                 if end - start != whole(intervals) * whole(step, 1):
                     raise ValueError(f"the intervals do not lead from the node {start} to {end}.")
-                sets.add(
-                    block.options.get("NSET"), self._add_between(start, end, whole(step, 1), bias)
-                )
+                numbers = self._add_between(start, end, whole(step, 1), bias)
+                sets.add(block.options.get("NSET"), numbers)
 
     def _generate_elements(self, block: KeywordBlock) -> None:
         """Copies of an element in rows, each with a step in its nodes and one in its number."""
@@ -295,9 +301,8 @@ class Part:
             if self._elements is None or master not in self._elements:
                 raise ValueError(f"the element {master} is no shell or beam defined before.")
             dim, nodes = self._elements[master]
-            counts, node_steps, steps = np.reshape(
-                [whole(f, 1) or 1 for f in fields[1:10]], (3, 3)
-            ).T
+            entries = [whole(field, 1) or 1 for field in fields[1:10]]
+            counts, node_steps, steps = np.reshape(entries, (3, 3)).T
             if counts.min() < 1:
                 raise ValueError("a number of elements is negative.")
             self._count(int(np.prod(counts.astype(float))))
@@ -316,7 +321,8 @@ class Part:
             self.nodal_thickness.update(dict.fromkeys(nodes, _number(thickness)))
 
     def _add_section(self, block: KeywordBlock) -> None:
-        options, name = block.options, block.options.get("ELSET", "")
+        options = block.options
+        name = block.options.get("ELSET", "")
         values = [_number(fields[0]) for fields in self.data(block)]
         thickness: float | None = values[0] if values else np.nan
         if "NODALTHICKNESS" in options:
@@ -326,18 +332,17 @@ class Part:
             self.thickness_caveat = f"The set {name!r} is a stack of plies; see laminate_rigidity."
         elif block.keyword == "SOLIDSECTION" and not (values and block.lines[0][1].strip(", ")):
             thickness = 1.0
-        if options.keys() & {"SHELLTHICKNESS", "MEMBRANETHICKNESS"} or not options.keys() & {
-            "MATERIAL",
-            "COMPOSITE",
-        }:
-            thickness = np.nan  # a distribution, or a matrix of stiffnesses
+        is_distribution = options.keys() & {"SHELLTHICKNESS", "MEMBRANETHICKNESS"}
+        gives_stiffnesses = not options.keys() & {"MATERIAL", "COMPOSITE"}
+        if is_distribution or gives_stiffnesses:
+            thickness = np.nan
         if _number(options.get("OFFSET", "0")) != 0:
             self.thickness_caveat = f"The set {name!r} is offset from its nodes."
         self.sections.append((name, thickness))
 
 
 def _number(field: str) -> float:
-    """NaN if it cannot be read, since the mesh does not need it."""
+    """A field's number, or NaN if it cannot be read, since the mesh does not need it."""
     try:
         return real(field, np.nan)
     except ValueError:

@@ -43,7 +43,7 @@ _HEADER = re.compile(rb"\$MeshFormat\s+([\d.]+)\s+([01])\s+\d+\s*?\n")
 
 
 class _Elements(NamedTuple):
-    """Those of a file, by block, with each one's physical and elementary tag."""
+    """A file's elements by block, with each one's physical and elementary tag."""
 
     source: Source
     physical: list[np.ndarray]
@@ -56,7 +56,7 @@ def is_gmsh_file(path: Path) -> bool:
 
 
 def read_msh(path: Path) -> Source:
-    """From a file in any of gmsh's own formats."""
+    """Read a file in any of gmsh's own formats."""
     content = _content(path)
     header = _HEADER.match(content)
     if header is not None and b"$EndElements" not in content:
@@ -74,7 +74,7 @@ def read_msh(path: Path) -> Source:
 
 
 def read_other(path: Path) -> Source:
-    """From a file with one of ``OTHER_SUFFIXES``."""
+    """Read a file with one of ``OTHER_SUFFIXES``."""
     content = path.read_bytes()
     if content.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         content = decoded(path).encode()
@@ -91,12 +91,14 @@ def _content(path: Path) -> bytes:
 
 
 def _converted(content: bytes, suffix: str) -> Source:
+    """Read a file's content, after gmsh has converted it to its format 2.2."""
     if importlib.util.find_spec("gmsh") is None:
         raise ImportError("Reading this file needs gmsh. Install it.")
     converter = Path(__file__).with_name("gmsh_converter.py")
     # Alone in a folder, since gmsh also runs any script whose name is the file's and .opt.
     with tempfile.TemporaryDirectory() as folder:
-        given, target = Path(folder, f"mesh{suffix}"), Path(folder, "converted.msh")
+        given = Path(folder, f"mesh{suffix}")
+        target = Path(folder, "converted.msh")
         given.write_bytes(content)
         command = [sys.executable, "-P", str(converter), str(given), str(target)]
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
@@ -121,6 +123,7 @@ def _converted(content: bytes, suffix: str) -> Source:
 
 
 def _read_format_2(content: bytes) -> _Elements:
+    """Parse gmsh's format 2.2, as text or binary."""
     header = _HEADER.match(content)
     if header is None:
         raise ValueError("it has no header")
@@ -129,12 +132,14 @@ def _read_format_2(content: bytes) -> _Elements:
     count, start = _section(content, b"$Nodes", 0)
     if is_binary:
         nodes = np.frombuffer(content, f"{order}i4, 3{order}f8", count, start)
-        numbers, points = nodes["f0"].astype(np.int64), nodes["f1"].astype(float)
+        numbers = nodes["f0"].astype(np.int64)
+        points = nodes["f1"].astype(float)
         start += nodes.nbytes
     else:
         words = content[start : content.index(b"$EndNodes", start)].split()
         table = np.array(words, dtype=float).reshape(count, 4)
-        numbers, points = table[:, 0].astype(np.int64), table[:, 1:]
+        numbers = table[:, 0].astype(np.int64)
+        points = table[:, 1:]
 
     count, start = _section(content, b"$Elements", start)
     data = content[start : content.rindex(b"$EndElements")]
@@ -146,9 +151,12 @@ def _read_format_2(content: bytes) -> _Elements:
     for kind, tags, own_nodes in runs:
         by_type[kind].append(np.hstack([np.pad(tags[:, :2], [(0, 0), (0, 2)])[:, :2], own_nodes]))
 
-    blocks, physical, entities = [], [], []
+    blocks = []
+    physical = []
+    entities = []
     for kind, tables in by_type.items():
-        table, (dim, _, places) = np.vstack(tables), _type_of(kind)
+        table = np.vstack(tables)
+        dim, _, places = _type_of(kind)
         rows = last_places(numbers, table[:, 2:] if dim == 2 else table[:, 2 : 3 + dim])
         if (rows < 0).any():
             raise ValueError("an element has a node that is not defined")
@@ -168,11 +176,12 @@ def _section(content: bytes, name: bytes, start: int) -> tuple[int, int]:
 
 
 def _text_runs(data: bytes, count: int) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-    """Elements of one type: that type, their tags and their nodes."""
+    """Runs of elements of one type in text: that type, their tags and their nodes."""
     lengths = np.array([len(line.split()) for line in data.splitlines() if line.strip()], dtype=int)
     if len(lengths) != count or lengths.min(initial=4) < 4:
         raise ValueError(f"it does not have the {count} elements that it announces")
-    words, starts = np.array(data.split(), dtype=np.int64), np.cumsum(lengths) - lengths
+    words = np.array(data.split(), dtype=np.int64)
+    starts = np.cumsum(lengths) - lengths
     layouts = np.column_stack([words[starts + 1], words[starts + 2], lengths])
     for layout in np.unique(layouts, axis=0):
         kind, tags, length = layout.tolist()
@@ -183,7 +192,10 @@ def _text_runs(data: bytes, count: int) -> Iterator[tuple[int, np.ndarray, np.nd
 
 
 def _binary_runs(words: np.ndarray, count: int) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-    """Likewise. Each header has a type, a count and a number of tags, and most repeat the last."""
+    """Runs of elements of one type in binary data: that type, their tags and their nodes.
+
+    Each header has a type, a count and a number of tags, and most repeat the last.
+    """
     while count > 0:
         kind, size, tags = header = words[:3].tolist()
         if size < 1 or tags < 0:
@@ -195,11 +207,12 @@ def _binary_runs(words: np.ndarray, count: int) -> Iterator[tuple[int, np.ndarra
         repeats = int(np.append((table[:, :3] == header).all(axis=1), False).argmin())
         elements = table[:repeats, 3:].reshape(-1, width)
         yield kind, elements[:, 1 : 1 + tags], elements[:, 1 + tags :]
-        words, count = words[repeats * stride :], count - len(elements)
+        words = words[repeats * stride :]
+        count = count - len(elements)
 
 
 def _type_of(kind: int) -> tuple[int, int, np.ndarray | None]:
-    """Its dimension, its number of nodes, and in a surface their places."""
+    """The dimension of one of gmsh's types, its number of nodes, and in a surface their places."""
     if kind == _POINT:
         return 0, 1, None
     if kind == _TETRAHEDRON:

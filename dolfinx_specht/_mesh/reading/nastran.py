@@ -57,7 +57,8 @@ _OTHER_MODELS = re.compile(r"AUXMODEL|ARBMODEL|AFPM|TRMC|MASSID|AERO")
 def read_nastran(path: Path) -> Source:
     """The mesh of a deck, or of a file of bulk data alone."""
     deck = Deck(path, INCLUDE)
-    first, end = _start_of_bulk_data(deck), deck.position_of("ENDDATA")
+    first = _start_of_bulk_data(deck)
+    end = deck.position_of("ENDDATA")
     deck.require_includes(first, end)
 
     parts: dict[str, _Part] = defaultdict(lambda: _Part(deck))
@@ -81,7 +82,8 @@ def read_nastran(path: Path) -> Source:
 
 def _start_of_bulk_data(deck: Deck) -> int | None:
     """The position at which the control sections end; None if there are none."""
-    begin, first_node = deck.position_of(r"BEGIN[ \t]+[A-Z]"), deck.position_of(r"GRID[*, \t]")
+    begin = deck.position_of(r"BEGIN[ \t]+[A-Z]")
+    first_node = deck.position_of(r"GRID[*, \t]")
     control_end = deck.position_of(r"CEND\b")
     if begin is not None and (control_end is not None or first_node is None or begin < first_node):
         return begin
@@ -92,11 +94,14 @@ class _Part:
     """The main bulk data, or a superelement with numbers of its own."""
 
     def __init__(self, deck: Deck):
-        self.mesh, self.constraints, self.thicknesses = NumberedMesh(), Constraints(), Thicknesses()
+        self.mesh = NumberedMesh()
+        self.constraints = Constraints()
+        self.thicknesses = Thicknesses()
         self.passed_over: Counter[str] = Counter()
         self.notes: list[str] = []
         self._deck = deck
-        self._system_of_node, self._default_system = array("q"), 0
+        self._system_of_node = array("q")
+        self._default_system = 0
         self._first_use: dict[int, int] = {}  # of each system
         self._definitions: dict[int, Card] = {}
         self._systems: dict[int, System | None] = {0: System()}
@@ -116,7 +121,8 @@ class _Part:
 
     def points(self) -> np.ndarray:
         """The nodes' coordinates in the basic system."""
-        points, systems = self.mesh.coordinates, self._systems_of_nodes()
+        points = self.mesh.coordinates
+        systems = self._systems_of_nodes()
         for number in np.unique(systems[systems != 0]).tolist():
             is_local = systems == number
             points[is_local] = self._to_basic(
@@ -127,7 +133,8 @@ class _Part:
 
     def _add_node(self, card: Card) -> None:
         position, _, fields = card
-        number, system = whole(fields[0]), whole(fields[1], -1)
+        number = whole(fields[0])
+        system = whole(fields[1], -1)
         self.mesh.add_node(position, number, [real(fields[2]), real(fields[3]), real(fields[4])])
         self._system_of_node.append(system)
         self._first_use.setdefault(system, position)
@@ -136,7 +143,8 @@ class _Part:
 
     def _add_surface(self, card: Card) -> None:
         position, name, fields = card
-        number, count = whole(fields[0]), _SURFACES[name]
+        number = whole(fields[0])
+        count = _SURFACES[name]
         corners = 3 if count in (3, 6) else 4
         nodes = [whole(field) for field in fields[2 : 2 + corners]]
         nodes += [whole(field, 0) for field in fields[2 + corners : 2 + count]]
@@ -147,7 +155,8 @@ class _Part:
     def _add_other(self, card: Card) -> None:
         position, name, fields = card
         if name in _BARS:
-            number, ends = whole(fields[0]), [whole(fields[2]), whole(fields[3])]
+            number = whole(fields[0])
+            ends = [whole(fields[2]), whole(fields[3])]
             self.mesh.add_element(position, 1, number, ends, whole(fields[1], number))
         elif name in THICKNESS_CARDS:
             self.thicknesses.add_property(name, fields)
@@ -183,7 +192,7 @@ class _Part:
         return np.where(systems < 0, self._default_system, systems)
 
     def _to_basic(self, number: int, points: np.ndarray, position: int) -> np.ndarray:
-        """Some points of a system, for the card at a position."""
+        """Points of a local system in the basic one. An error names the card at a position."""
         if number == 0:
             return points
         if number not in self._definitions:
@@ -205,7 +214,7 @@ class _Part:
         return system.to_global(points)
 
     def _system(self, card: Card) -> System:
-        """From its origin, a point on its z axis, and one in its xz plane."""
+        """The system that a card defines by its origin, and points on its z axis and xz plane."""
         try:
             if card.name[4] == "2":
                 given = np.reshape([real(field) for field in card.fields[2:11]], (3, 3))
@@ -226,7 +235,7 @@ class _Part:
 
 
 def _joined(deck: Deck, parts: list[_Part]) -> Source:
-    """All parts in one list of points."""
+    """The mesh of all parts together."""
     offsets = np.cumsum([0, *(len(part.mesh) for part in parts)])
     elements: list[Elements] = []
     constrained: dict[tuple[str, str], list[np.ndarray]] = defaultdict(list)
@@ -240,7 +249,8 @@ def _joined(deck: Deck, parts: list[_Part]) -> Source:
         if part.passed_over:
             logger.info("Cards that do not shape the plate: %s", dict(part.passed_over))
 
-    blocks, properties = [own.block for own in elements], [own.properties for own in elements]
+    blocks = [own.block for own in elements]
+    properties = [own.properties for own in elements]
     source = Source(
         np.concatenate([part.points() for part in parts]),
         blocks,
@@ -254,13 +264,14 @@ def _joined(deck: Deck, parts: list[_Part]) -> Source:
 
 
 def _node_sets(constrained: dict[tuple[str, str], np.ndarray]) -> list[NodeSet]:
-    """From the nodes by set and component: each set, and its nodes with each component."""
+    """The named sets for the constrained nodes: each whole, and for each of its components."""
     components: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
     for (name, component), rows in sorted(constrained.items()):
         components[name][component] = np.unique(rows)
     sets = []
     for name, own in components.items():
-        everything, caveat = np.unique(np.concatenate(list(own.values()))), ""
+        everything = np.unique(np.concatenate(list(own.values())))
+        caveat = ""
         partial = [component for component, rows in own.items() if len(rows) < len(everything)]
         if partial:
             caveat = (

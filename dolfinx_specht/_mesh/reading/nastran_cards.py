@@ -16,7 +16,7 @@ _MOST_REPLICAS = 2_000_000
 
 
 class Card(NamedTuple):
-    """One entry.
+    """One entry of the bulk data.
 
     Attributes:
         position: That of its first line.
@@ -30,8 +30,10 @@ class Card(NamedTuple):
 
 
 def cards(deck: Deck, first: int, last: int | None) -> Iterator[Card]:
-    """Those between two positions. A line BEGIN is a card with its text as the only field."""
-    previous, rule, replicas = Card(first, "", []), None, 0
+    """The cards between two positions. A line BEGIN is a card with its text as the only field."""
+    previous = Card(first, "", [])
+    rule = None
+    replicas = 0
     for card in _joined(deck, _lines_between(deck, first, last)):
         if card.name[0] != "=" and not _has_replication(card.fields):
             previous, rule = card, None
@@ -48,7 +50,7 @@ def cards(deck: Deck, first: int, last: int | None) -> Iterator[Card]:
 
 
 def _lines_between(deck: Deck, first: int, last: int | None) -> Iterator[tuple[int, str]]:
-    """Those with data, in upper case and without comments."""
+    """The lines with data between two positions, in upper case and without comments."""
     for position, line in deck.lines():
         if position == last:
             return
@@ -64,9 +66,8 @@ def _joined(deck: Deck, lines: Iterable[tuple[int, str]]) -> Iterator[Card]:
     for position, line in lines:
         head, fields, mark = _fields(line)
         is_continuation = not head or head[0] in "+*"
-        if is_continuation and (
-            head[1:].strip() in ("", awaited) or head[1:].strip() not in waiting
-        ):
+        own_mark = head[1:].strip()
+        if is_continuation and (own_mark in ("", awaited) or own_mark not in waiting):
             if indented := _INDENTED.match(line):
                 raise deck.refusal(position, f"{indented[1]} must start in the first field.")
             if card is not None:
@@ -83,7 +84,7 @@ def _joined(deck: Deck, lines: Iterable[tuple[int, str]]) -> Iterator[Card]:
         elif card is not None:
             yield card
         if is_continuation:
-            card = waiting.pop(head[1:].strip())
+            card = waiting.pop(own_mark)
             card.fields.extend(fields)
         else:
             if head == "BEGIN":  # a continuation belongs to its own section
@@ -116,7 +117,9 @@ def _fields(line: str) -> tuple[str, list[str], str]:
 
 
 def _free(head: str, fields: list[str]) -> tuple[str, list[str], str]:
-    count, mark = 4 if "*" in head else 8, ""
+    """Split a line of free fields as ``_fields`` does, with blanks up to a whole line."""
+    count = 4 if "*" in head else 8
+    mark = ""
     if len(fields) > count:
         last = fields[count].strip()
         is_mark = last[:1] in ("", "+", "*") and not any(map(str.strip, fields[count + 1 :]))

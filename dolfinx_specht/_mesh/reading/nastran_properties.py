@@ -24,7 +24,7 @@ _OWN_FIELDS = {
 
 
 class Thicknesses:
-    """Those of one part's shells. One that cannot be read is NaN, since the mesh does not need it.
+    """The thicknesses of one part's shells. One that cannot be read is NaN, and no error.
 
     Attributes:
         caveat: Why the thickness alone may not give the rigidity.
@@ -69,7 +69,7 @@ class Thicknesses:
             self._of_element[number] = (0, given + blank) if are_ratios else (given, blank)
 
     def of(self, elements: Elements) -> np.ndarray:
-        """The mean thickness of each."""
+        """The mean thickness of each of some elements."""
         places = last_places(np.array(list(self._of_property)), elements.properties)
         of_property = np.array([*self._of_property.values(), np.nan])[places]
         places = last_places(np.array(list(self._of_element)), elements.numbers)
@@ -97,7 +97,7 @@ class Constraints:
             self._add(own, fields[1], _ranges([f.strip() for f in fields[2:] if f.strip()]))
 
     def add_permanent(self, node: int, components: str) -> None:
-        """Take in those of a GRID, which form the set PS."""
+        """Take in the constraints on a GRID card, which form the set PS."""
         self._add("PS", components, [(node, node)])
 
     def rows(self, mesh: NumberedMesh) -> dict[tuple[str, str], np.ndarray]:
@@ -108,7 +108,8 @@ class Constraints:
                 if name in members:
                     ranges[union, component] = ranges[union, component] + own
         order = np.argsort(mesh.numbers)
-        ascending, rows = mesh.numbers[order], {}
+        ascending = mesh.numbers[order]
+        rows = {}
         for key, own in ranges.items():
             ends = np.reshape(own, (-1, 2))
             starts = np.searchsorted(ascending, ends[:, 0])
@@ -122,7 +123,7 @@ class Constraints:
 
 
 def _ranges(entries: list[str]) -> list[tuple[int, int]]:
-    """From numbers, some of which THRU joins."""
+    """The first and last of each range in a list of numbers, some of which THRU joins."""
     ranges: list[tuple[int, int]] = []
     for before, entry in zip(["", *entries], entries, strict=False):
         if entry == "THRU":

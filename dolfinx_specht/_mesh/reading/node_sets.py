@@ -22,7 +22,9 @@ class ElementEdges:
         self._keys, first, sides = np.unique(
             entity_keys(ends), return_index=True, return_counts=True
         )
-        self._ends, self._middles, self._z = np.sort(ends[first], axis=1), middles[first], z
+        self._ends = np.sort(ends[first], axis=1)
+        self._middles = middles[first]
+        self._z = z
         self._is_boundary = sides == 1
         self._starts = np.searchsorted(self._ends[:, 0], np.arange(len(z) + 1))
         self.is_vertex = np.bincount(ends.ravel(), minlength=len(z)) > 0
@@ -30,9 +32,8 @@ class ElementEdges:
     def between(self, nodes: np.ndarray) -> tuple[np.ndarray, int]:
         """The keys of the edges between some ascending nodes, and how many vertices lie on none."""
         counts = self._starts[nodes + 1] - self._starts[nodes]
-        edges = np.arange(counts.sum()) + np.repeat(
-            self._starts[nodes] - np.cumsum(counts) + counts, counts
-        )
+        offsets = self._starts[nodes] - np.cumsum(counts) + counts
+        edges = np.arange(counts.sum()) + np.repeat(offsets, counts)  # all that start at the nodes
         edges = edges[np.isin(self._ends[edges, 1], nodes)]
         if not self.is_vertex[nodes].all():  # then the set names the middle nodes of its edges too
             has_middle = np.isin(self._middles[edges], nodes)
@@ -47,12 +48,12 @@ class ElementEdges:
         starts = self._ends[edges].ravel()
         directions = self._z[self._ends[edges, ::-1]].ravel() - self._z[starts]
         directions /= np.abs(directions)
-        order, goes_on = np.argsort(starts), np.zeros(len(starts), dtype=bool)
+        order = np.argsort(starts)
+        goes_on = np.zeros(len(starts), dtype=bool)
         for shift in range(1, np.bincount(starts).max(initial=0)):
             a, b = order[shift:], order[:-shift]
-            is_straight = (starts[a] == starts[b]) & (
-                (directions[a] / directions[b]).real < -_IN_LINE
-            )
+            cosines = (directions[a] / directions[b]).real
+            is_straight = (starts[a] == starts[b]) & (cosines < -_IN_LINE)
             goes_on[a[is_straight]] = goes_on[b[is_straight]] = True
         is_on_line = goes_on.reshape(-1, 2).any(axis=1) | self._is_boundary[edges]
         neighbours = defaultdict(set)

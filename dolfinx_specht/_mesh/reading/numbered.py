@@ -14,12 +14,12 @@ Refuse = Callable[[int, str], Refusal]  # from a position in the deck, and a rea
 
 
 class Elements(NamedTuple):
-    """Some of one type, as a deck gives them.
+    """Elements of one type, as a deck gives them.
 
     Attributes:
-        block: They themselves.
+        block: Their nodes.
         numbers: Their own numbers.
-        properties: Those of their properties.
+        properties: The numbers of their properties.
     """
 
     block: Block
@@ -31,7 +31,9 @@ class NumberedMesh:
     """A part of a deck, within which each number means one node or one element."""
 
     def __init__(self) -> None:
-        self._numbers, self._positions, self._coordinates = array("q"), array("q"), array("d")
+        self._numbers = array("q")
+        self._positions = array("q")
+        self._coordinates = array("d")
         # By dimension and number of nodes: each one's position, number, property and nodes.
         self._elements: dict[tuple[int, int], array] = defaultdict(lambda: array("q"))
 
@@ -39,7 +41,7 @@ class NumberedMesh:
         return len(self._numbers)
 
     def add_node(self, position: int, number: int, coordinates: list[float]) -> None:
-        """Add one, with three coordinates."""
+        """Add a node, with three coordinates."""
         self._numbers.append(number)
         self._positions.append(position)
         self._coordinates.extend(coordinates)
@@ -56,12 +58,12 @@ class NumberedMesh:
 
     @property
     def numbers(self) -> np.ndarray:
-        """Those of the nodes, in the order in which they were added."""
+        """The nodes' numbers, in the order in which they were added."""
         return np.array(self._numbers)
 
     @property
     def coordinates(self) -> np.ndarray:
-        """Those of the nodes, likewise."""
+        """The nodes' coordinates, in the order in which they were added."""
         return np.array(self._coordinates).reshape(-1, 3)
 
     def rows_of(self, numbers: np.ndarray) -> np.ndarray:
@@ -85,7 +87,7 @@ class NumberedMesh:
             )
 
     def elements(self, refuse: Refuse) -> Iterator[Elements]:
-        """All of them, by type; or a Refusal if a surface element has an unknown node."""
+        """The elements by type; or a Refusal if a surface element has an unknown node."""
         for (dim, count), entries in sorted(self._elements.items()):
             table = np.array(entries).reshape(-1, 3 + count)
             rows = self.rows_of(table[:, 3:])
@@ -117,7 +119,7 @@ class System(NamedTuple):
     axes: np.ndarray = np.eye(3)
 
     def to_global(self, points: np.ndarray) -> np.ndarray:
-        """From its Cartesian coordinates."""
+        """The global coordinates of points that are given in this system's Cartesian ones."""
         return self.origin + points @ self.axes
 
 

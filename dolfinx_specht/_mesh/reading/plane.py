@@ -24,7 +24,7 @@ class Plane(NamedTuple):
         return (np.asarray(points) - self.origin) @ self.axes[:2].T
 
     def to_space(self, points: npt.ArrayLike) -> np.ndarray:
-        """The reverse."""
+        """The points in space that have some of the plate's coordinates."""
         return self.origin + np.asarray(points)[..., :2] @ self.axes[:2]
 
 
@@ -35,15 +35,18 @@ def tolerance_of(points: np.ndarray) -> float:
 
 def plane_of(points: np.ndarray) -> Plane:
     """The plane through some points, with its x along the first axis that lies near it."""
-    centre, size = points.mean(axis=0), np.ptp(points, axis=0).max()
-    offsets, rounding = points - centre, _rounding(points).clip(max=1e-3 * size)
+    centre = points.mean(axis=0)
+    size = np.ptp(points, axis=0).max()
+    offsets = points - centre
+    rounding = _rounding(points).clip(max=1e-3 * size)
     is_level = np.ptp(points, axis=0) <= np.maximum(_FLATNESS * size, rounding)
     if is_level.any():
         normal = np.eye(3)[np.flatnonzero(is_level)[-1]]
     else:
         normal = np.linalg.eigh(offsets.T @ offsets)[1][:, 0]
     tolerance = max(_FLATNESS * size, np.abs(normal) @ rounding)
-    if (heights := np.abs(offsets @ normal)).max() > 2 * tolerance:
+    heights = np.abs(offsets @ normal)
+    if heights.max() > 2 * tolerance:
         raise ValueError(
             f"The surface is not flat: the point {tuple(points[heights.argmax()].tolist())} lies "
             f"{heights.max():.3g} from the nearest plane. Pass the mesh of one flat plate."

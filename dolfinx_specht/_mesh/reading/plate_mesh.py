@@ -66,7 +66,8 @@ class PlateMesh(io.gmsh.MeshData):
 
     def points(self, group: str | int) -> np.ndarray:
         """The coordinates of a group's vertices on every rank, for ``pinned``. Collective."""
-        msh, vertices = self.mesh, self.find(group, 0)
+        msh = self.mesh
+        vertices = self.find(group, 0)
         is_member = np.isin(entities_of_owned_cells(msh, 0), vertices)
         own = Cells(msh, np.arange(num_owned_cells(msh))).vertices[is_member]
         return np.unique(np.concatenate(msh.comm.allgather(np.unique(own, axis=0))), axis=0)
@@ -83,7 +84,7 @@ class PlateMesh(io.gmsh.MeshData):
 
     @property
     def thickness(self) -> fem.Function:
-        """That of a deck's shells, as a new Function that is constant on each cell. Collective.
+        """The thickness of a deck's shells, as a new DG0 Function. Collective.
 
         Raises:
             ValueError: If the file does not give it for every cell.
@@ -96,7 +97,8 @@ class PlateMesh(io.gmsh.MeshData):
             )
         if caveat:
             warn(f"The thickness alone may not give the plate's rigidity. {caveat}")
-        tags, space = getattr(self, THICKNESS_FIELD), fem.functionspace(self.mesh, ("DG", 0))
+        tags = getattr(self, THICKNESS_FIELD)
+        space = fem.functionspace(self.mesh, ("DG", 0))
         function = fem.Function(space, name="thickness")
         function.x.array[space.dofmap.list[tags.indices, 0]] = values[tags.values]
         function.x.scatter_forward()
@@ -141,6 +143,6 @@ class PlateMesh(io.gmsh.MeshData):
 
 
 def all_tags(data: Any) -> dict[str, mesh.MeshTags]:
-    """Those of some MeshData, by their attribute; which a new mesh must carry on."""
+    """The tags of some MeshData that a new mesh must carry on, by their attribute."""
     names = (*DIMENSIONS, "peak_tags")
     return {name: getattr(data, name) for name in names if getattr(data, name, None) is not None}

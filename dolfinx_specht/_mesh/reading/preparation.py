@@ -18,7 +18,7 @@ LARGEST_COORDINATE = 1e30
 
 
 class Summary(NamedTuple):
-    """What every rank needs to know."""
+    """The facts about a mesh that rank 0 sends to all ranks."""
 
     cell: str
     degree: int
@@ -40,7 +40,8 @@ class Preparation:
 
     def __init__(self, source: Source, quadrilaterals: bool, merge: bool):
         source, self._chosen, notes = _surfaces(source)
-        self._source, self._cell = source, QUADRILATERAL if quadrilaterals else TRIANGLE
+        self._source = source
+        self._cell = QUADRILATERAL if quadrilaterals else TRIANGLE
         self._notes = [*source.notes, *notes]
         is_used = np.zeros(len(source.points) + 1, dtype=bool)
         for index in self._chosen:
@@ -48,11 +49,10 @@ class Preparation:
         points = source.points[is_used[:-1]]
         if not np.all(np.abs(points) < LARGEST_COORDINATE):
             raise ValueError("The mesh has coordinates that are not finite. Export it again.")
-        self._frame, self._tolerance = plane_of(points), tolerance_of(points)
-        self._z = self._frame.to_plate(np.where(is_used[:-1, np.newaxis], source.points, 0)) @ [
-            1,
-            1j,
-        ]
+        self._frame = plane_of(points)
+        self._tolerance = tolerance_of(points)
+        used_or_zero = np.where(is_used[:-1, np.newaxis], source.points, 0)
+        self._z = self._frame.to_plate(used_or_zero) @ [1, 1j]
 
         # For each block: its first cell, and the element from which each of its cells comes.
         self._origins: dict[int, tuple[int, np.ndarray]] = {}
@@ -61,7 +61,7 @@ class Preparation:
         self._cells, self._numbers = _without_copies(self._cell, self._first[cells])
 
     def result(self) -> tuple[Summary, np.ndarray, np.ndarray, dict[str, np.ndarray]]:
-        """Also the points, the cells, and by attribute the tags of each cell's entities."""
+        """The summary, the points, the cells, and by attribute the tags of the cells' entities."""
         labels: dict[str, np.ndarray] = {}
         entries = self._label_groups(labels) + self._label_node_sets(labels)
         thicknesses = self._label_thickness(labels), self._source.thickness_caveat
@@ -94,7 +94,9 @@ class Preparation:
 
     def _merged_nodes(self, cells: np.ndarray, merge: bool) -> np.ndarray:
         """For each point, the one that stands for it."""
-        z, own, parts = self._z, np.arange(len(self._z)), self._source.parts
+        z = self._z
+        own = np.arange(len(self._z))
+        parts = self._source.parts
         first = surface.first_copies(z, cells, self._tolerance)
         if merge:
             return first
@@ -152,7 +154,8 @@ class Preparation:
         edges = ElementEdges(self._first[ends], np.append(self._first, -1)[middles], self._z)
         found: list[list[tuple[Entry, np.ndarray]]] = [[], []]
         for name, rows, alias, caveat in self._source.node_sets:
-            nodes, names = np.unique(self._first[rows]), (name,) if alias == "" else (name, alias)
+            nodes = np.unique(self._first[rows])
+            names = (name,) if alias == "" else (name, alias)
             vertices = entity_keys(nodes[edges.is_vertex[nodes], np.newaxis])
             found[0].append((Entry(names, SET_FIELDS[0], (), caveat), vertices))
             between, alone = edges.between(nodes)
@@ -211,7 +214,8 @@ def _surfaces(source: Source) -> tuple[Source, list[int], list[str]]:
     if all(own.all() for own in is_grouped.values()):
         return source, surfaces, []
 
-    blocks, groups = list(source.blocks), []
+    blocks = list(source.blocks)
+    groups = []
     for index, is_kept in is_grouped.items():
         blocks[index] = blocks[index]._replace(nodes=blocks[index].nodes[is_kept])
     new_rows = {index: np.cumsum(is_kept) - 1 for index, is_kept in is_grouped.items()}
@@ -234,7 +238,8 @@ def _without_copies(cell: Cell, cells: np.ndarray) -> tuple[np.ndarray, np.ndarr
     is_new = np.r_[True, (vertices[order[1:]] != vertices[order[:-1]]).any(axis=1)]
     numbers = np.empty(len(cells), dtype=int)
     numbers[order] = np.cumsum(is_new) - 1
-    edges = np.sort(keys_of_cells(cell, cells := cells[order[is_new]], 1), axis=None)
+    cells = cells[order[is_new]]
+    edges = np.sort(keys_of_cells(cell, cells, 1), axis=None)
     if np.any(edges[2:] == edges[:-2]):
         raise ValueError(
             "Three cells meet at an edge, so surfaces overlap. Remove or fragment them."

@@ -97,7 +97,8 @@ def distributed(comm: MPI.Comm, element: Any, parts: Any) -> tuple[mesh.Mesh, di
     msh = mesh.create_mesh(comm, cells, ufl.Mesh(element), x, partitioner)
     with errors_shared(comm):
         check_mesh(msh)
-    wanted, tags = comm.gather(msh.topology.original_cell_index), {}
+    wanted = comm.gather(msh.topology.original_cell_index)
+    tags = {}
     for field in comm.bcast(sorted(labels)):
         values = comm.scatter(None if wanted is None else [labels[field][rows] for rows in wanted])
         own_dim = DIMENSIONS[field] if dim == 2 else SOLID_FIELDS.index(field)
@@ -124,7 +125,7 @@ def _all_on_first_rank(comm: Any, count: int, dual_graph: Any, ghosting: bool) -
 
 
 def _prepared(source: Any, quadrilaterals: bool, merge: bool, volume: bool) -> tuple[Any, ...]:
-    """As ``Preparation.result``, with the file's name in any refusal."""
+    """Read and prepare a source on one rank, with the file's name in any refusal."""
     if volume and quadrilaterals:
         raise ValueError("quadrilaterals is for plates. Leave it out for a solid.")
     try:

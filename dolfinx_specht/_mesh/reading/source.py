@@ -48,7 +48,7 @@ class Group(NamedTuple):
 
 
 class NodeSet(NamedTuple):
-    """Some rows of the points.
+    """A named set of nodes, as rows of the points.
 
     Attributes:
         name: The set's name.
@@ -88,7 +88,7 @@ class Source(NamedTuple):
 
 
 def places_of(count: int) -> np.ndarray:
-    """Those of the nodes of a deck's surface element with so many."""
+    """The reference positions of the nodes of a deck's surface element, given their number."""
     return (TRIANGLE_NODES if count in (3, 6) else SQUARE_NODES)[:count]
 
 
@@ -104,7 +104,7 @@ def groups_by_tag(blocks: list[Block], tags: list[np.ndarray]) -> list[Group]:
 
 
 def in_entity_order(source: Source, entities: list[np.ndarray], numbers: np.ndarray) -> Source:
-    """The same with its points as gmsh lists them, which decides how the mesh is numbered.
+    """The mesh with its points in gmsh's order, which decides how it will be numbered.
 
     Args:
         source: The mesh.

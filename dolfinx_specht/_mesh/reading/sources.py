@@ -35,7 +35,7 @@ _NASTRAN = re.compile(
 
 
 def read_source(source: Any) -> Source:
-    """From a path or a gmsh model."""
+    """Read a mesh file or a gmsh model."""
     if hasattr(source, "getPhysicalGroups"):
         return _from_model(source)
     if not isinstance(source, str | Path):
@@ -57,8 +57,9 @@ def read_source(source: Any) -> Source:
 
 
 def _reader_of(path: Path) -> Callable[[Path], Source]:
-    """By the suffix; and by the content where programs share one."""
-    suffix, known = path.suffix.lower(), (".msh", *_DECKS, ".xdmf", *OTHER_SUFFIXES)
+    """The reader for a file: by its suffix, and by its content where programs share one."""
+    suffix = path.suffix.lower()
+    known = (".msh", *_DECKS, ".xdmf", *OTHER_SUFFIXES)
     if suffix not in (*known, *_GMSH, ".xmf"):
         raise Refusal(
             f"{path.name!r} is not a mesh file of a known kind ({', '.join(known)}). Mesh a "

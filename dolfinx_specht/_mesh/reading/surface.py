@@ -17,7 +17,7 @@ _DEGREES = {(k + 1) * (k + 2) // 2: k for k in range(1, 11)}  # of triangles, by
 
 
 def reference_nodes(cell: Cell, degree: int) -> np.ndarray:
-    """In DOLFINx's order."""
+    """The nodes of a cell of some degree, in DOLFINx's order."""
     return _lagrange(degree, cell).points
 
 
@@ -27,7 +27,7 @@ def is_quadrilateral(block: Block) -> bool:
 
 
 def degree_of(block: Block) -> int:
-    """That of its geometry, or ValueError if it cannot be read."""
+    """The degree of a block's geometry, or ValueError if it cannot be read."""
     degrees = {4: 1, 8: 2, 9: 2} if is_quadrilateral(block) else _DEGREES
     has_inner_nodes = np.any(barycentric(block.places).min(axis=1) > 1e-9)
     # Without inner nodes, a triangle of the fifth order has as many as a complete quartic one.
@@ -69,9 +69,9 @@ def element_edges(block: Block) -> tuple[np.ndarray, np.ndarray]:
     cell = QUADRILATERAL if is_quadrilateral(block) else TRIANGLE
     ends = basix.geometry(cell)[basix.topology(cell)[1]]
     middles = _nodes_at(block, ends.mean(axis=1)).ravel()
-    return _nodes_at(block, ends).reshape(-1, 2), middles if degree_of(
-        block
-    ) == 2 else 0 * middles - 1
+    if degree_of(block) != 2:
+        middles = np.full_like(middles, -1)
+    return _nodes_at(block, ends).reshape(-1, 2), middles
 
 
 def quadrilaterals(block: Block, z: np.ndarray, tolerance: float) -> np.ndarray:
@@ -81,10 +81,8 @@ def quadrilaterals(block: Block, z: np.ndarray, tolerance: float) -> np.ndarray:
     vertices = _nodes_at(block, basix.geometry(QUADRILATERAL))
     if degree_of(block) > 1:
         ends = z[vertices][:, basix.topology(QUADRILATERAL)[1]]
-        middles, chords = (
-            z[_nodes_at(block, reference_nodes(QUADRILATERAL, 2)[4:8])],
-            np.diff(ends)[..., 0],
-        )
+        middles = z[_nodes_at(block, reference_nodes(QUADRILATERAL, 2)[4:8])]
+        chords = np.diff(ends)[..., 0]
         is_bent = np.abs(cross(chords, middles - ends[..., 0])) > tolerance * np.abs(chords)
         if np.any(is_bent & (_nodes_at(block, reference_nodes(QUADRILATERAL, 2)[4:8]) >= 0)):
             raise ValueError("Only triangles can be curved. Leave out quadrilaterals=True.")
@@ -110,7 +108,8 @@ def of_one_degree(parts: list[np.ndarray], z: np.ndarray) -> tuple[np.ndarray, n
     all_cells, all_places = np.vstack(cells), np.vstack(places)
 
     # A node on an edge is known by the edge and by its place from the edge's lower vertex.
-    ends, on_edges = all_cells[:, basix.topology(TRIANGLE)[1]], np.array(highest.entity_dofs[1])
+    ends = all_cells[:, basix.topology(TRIANGLE)[1]]
+    on_edges = np.array(highest.entity_dofs[1])
     _, edges = np.unique(entity_keys(ends), return_inverse=True)
     steps = np.arange(on_edges.shape[1])
     along = np.where((ends[..., 0] < ends[..., 1])[..., np.newaxis], steps, steps[::-1])
@@ -135,12 +134,12 @@ def first_copies(z: np.ndarray, cells: np.ndarray, tolerance: float) -> np.ndarr
     used = np.flatnonzero(np.bincount(cells.ravel(), minlength=len(z)))
     gaps = np.abs(z[cells[:, 1:]] - z[cells[:, :1]])
     first = np.arange(len(z))
-    first[used] = used[
-        coincident(z[used], min(tolerance, 0.05 * gaps[gaps > 0].min(initial=np.inf)))
-    ]
+    reach = min(tolerance, 0.05 * gaps[gaps > 0].min(initial=np.inf))
+    first[used] = used[coincident(z[used], reach)]
     return first
 
 
 def _nodes_at(block: Block, places: np.ndarray) -> np.ndarray:
+    """For each element, its nodes that lie nearest to some reference points."""
     distances = np.abs(places[..., np.newaxis, :] - block.places).sum(axis=-1)
     return block.nodes[:, distances.argmin(axis=-1)]

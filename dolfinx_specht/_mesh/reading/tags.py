@@ -16,7 +16,7 @@ def entity_keys(vertices: np.ndarray) -> np.ndarray:
 
 
 def keys_of_cells(cell: Cell, cells: np.ndarray, dim: int) -> np.ndarray:
-    """Those of each cell's vertices or edges. A cell's own is its number."""
+    """The keys of each cell's vertices or edges. A cell's own key is its number."""
     if dim == 2:
         return np.arange(len(cells))[:, np.newaxis]
     return entity_keys(cells[:, basix.topology(cell)[dim]])
@@ -33,17 +33,20 @@ def labelled(
     """
     known = np.unique(np.concatenate([members for _, members in groups]))
     places = np.searchsorted(known, keys).clip(max=len(known) - 1)
-    is_tagged, notes = known[places] == keys, []
+    is_tagged = known[places] == keys
+    notes = []
     is_in_mesh = np.bincount(places[is_tagged], minlength=len(known)) > 0
 
     # From the largest group to the smallest, each takes over the members of earlier ones. Where it
     # covers parts that have different tags, those get new tags, so that no group loses its shape.
-    values, spare = np.full(len(known), UNTAGGED), max(group.tag for group, _ in groups) + 1
+    values = np.full(len(known), UNTAGGED)
+    spare = max(group.tag for group, _ in groups) + 1
     rows = [np.searchsorted(known, members) for _, members in groups]
     for index in sorted(range(len(groups)), key=lambda index: -len(rows[index])):
         before, parts = np.unique(values[rows[index]], return_inverse=True)
         tags = np.r_[groups[index][0].tag, spare + np.arange(len(before) - 1)]
-        values[rows[index]], spare = tags[parts], spare + len(before) - 1
+        values[rows[index]] = tags[parts]
+        spare = spare + len(before) - 1
     members = [tuple(np.unique(values[own]).tolist()) for own in rows]
 
     for (group, _), own, tags in zip(groups, rows, members, strict=True):

@@ -56,7 +56,7 @@ class Deck:
             yield from enumerate(piece.text.split("\n"), start)
 
     def position_of(self, pattern: str) -> int | None:
-        """That of the first line that starts with a pattern, in any case."""
+        """The position of the first line that starts with a pattern, in any case."""
         search = re.compile(rf"(?im)^[ \t]*(?:{pattern})").search
         for start, piece in zip(self._starts, self._pieces, strict=False):
             if match := search(piece.text):
@@ -109,7 +109,9 @@ class Deck:
 
     def _split(self, path: Path) -> Iterator[tuple[_Piece, str | None]]:
         """A file's stretches of text, and between them the names that it includes."""
-        text, start, line = decoded(path), 0, 1
+        text = decoded(path)
+        start = 0
+        line = 1
         for match in self._include.finditer(text):
             groups = match.groupdict()
             before = text[start : match.start()] + (groups.pop("kept", None) or "")
@@ -117,7 +119,8 @@ class Deck:
             line += text.count("\n", start, match.start())
             given = next(name for name in groups.values() if name is not None)
             yield _Piece(path, line, ""), "".join(map(str.strip, given.split("\n")))
-            line, start = line + match[0].count("\n"), match.end()
+            line = line + match[0].count("\n")
+            start = match.end()
         yield _Piece(path, line, text[start:]), None
 
 
@@ -132,7 +135,7 @@ def decoded(path: Path) -> str:
 
 
 def decoded_bytes(data: bytes) -> str:
-    """As UTF-8 or else Windows-1252, so that different names stay different."""
+    """Decode as UTF-8 or else as Windows-1252, so that different names stay different."""
     for encoding in ("utf-8", "cp1252"):
         try:
             return data.decode(encoding)

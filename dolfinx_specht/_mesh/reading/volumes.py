@@ -18,7 +18,7 @@ from .tags import labelled
 def prepared_volume(
     source: Source, merge: bool
 ) -> tuple[Summary, np.ndarray, np.ndarray, dict[str, np.ndarray]]:
-    """As ``Preparation.result``."""
+    """The summary, the points, the cells, and by attribute the tags of the cells' entities."""
     cells, notes = _tetrahedra(source)
     if not np.all(np.abs(source.points[cells]) < LARGEST_COORDINATE):
         raise ValueError("The mesh has coordinates that are not finite. Export it again.")
@@ -51,7 +51,7 @@ def prepared_volume(
 
 
 def _tetrahedra(source: Source) -> tuple[np.ndarray, list[str]]:
-    """Those that count, and a note if others do not."""
+    """The tetrahedra that belong to the solid, and a note if the file has others."""
     blocks = [block.nodes for block in source.blocks if block.dim == 3 and len(block.nodes)]
     if not blocks:
         raise ValueError(

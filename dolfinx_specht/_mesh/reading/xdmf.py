@@ -18,7 +18,7 @@ _MESHIO = ("triangle", "triangle6", "quad", "quad8", "quad9")
 
 
 def read_xdmf(path: Path) -> Source:
-    """From a file of DOLFINx's, with its tags, or of another program's."""
+    """Read an XDMF file: one of DOLFINx's with its tags, or another program's."""
     grids = ElementTree.parse(path).findall("Domain/Grid")
     if len(grids) < 2:
         return _from_meshio(_meshio().xdmf.read(path))
@@ -32,7 +32,8 @@ def read_xdmf(path: Path) -> Source:
             msh.topology.create_connectivity(lower, dim)
         names = [g.attrib["Name"] for g in grids[1:] if g.find("Topology") is not None]
         all_tags = [file.read_meshtags(msh, name) for name in names]
-    blocks, groups = [Block(dim, cell_nodes(msh), geometry_element(msh).points)], []
+    blocks = [Block(dim, cell_nodes(msh), geometry_element(msh).points)]
+    groups = []
     for tags in all_tags:
         if tags.dim < dim:
             nodes = mesh.entities_to_geometry(msh, tags.dim, tags.indices)

@@ -71,7 +71,8 @@ def _cell_matrices(fine: Definition, cubic: Definition, cells: Cells) -> np.ndar
     The cubic element's slope jumps between cells. On an edge it counts as the parabola that its
     DOFs there give, which both cells share.
     """
-    frame, count = cells.frame, len(cells.indices)
+    frame = cells.frame
+    count = len(cells.indices)
     T = np.zeros((len(cubic.dofs), len(cubic.dofs), count))
     for i, row in enumerate(cubic.transformation(frame)):
         for j, entry in row.items():
@@ -88,7 +89,8 @@ def _cell_matrices(fine: Definition, cubic: Definition, cells: Cells) -> np.ndar
             matrices[index] = sign * np.tensordot(on_parent, T, 1)
     for edge, (start, end) in enumerate(EDGES):
         mean = _same_dof(fine, cubic.dofs[9 + edge])
-        normal, orientation = np.array(frame.normals[edge]), frame.orientations[edge]
+        normal = np.array(frame.normals[edge])
+        orientation = frame.orientations[edge]
         at_start, at_end = (slice(3 * vertex + 1, 3 * vertex + 3) for vertex in (start, end))
         matrices[mean + 1, at_start] = -orientation * normal / 6
         matrices[mean + 1, at_end] = orientation * normal / 6

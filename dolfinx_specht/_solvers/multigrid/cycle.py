@@ -65,7 +65,8 @@ def attach_multigrid(ksp: PETSc.KSP, V: fem.FunctionSpace, bcs: Any) -> None:
     bcs = Conditions(V, bcs).bcs
     if ksp.getType() == "preonly":  # one cycle alone is no solution
         ksp.setType("gmres")
-    pc, rows = ksp.getPC(), None
+    pc = ksp.getPC()
+    rows = None
     if not has_multigrid(V):
         pc, rows = split_fields(pc, V)
     set_levels(pc, V, ~fixed_mask(V, bcs)[: num_owned_dofs(V)], rows)
@@ -77,19 +78,17 @@ def read_options(pc: PETSc.PC, given: Options) -> None:
     prefix = pc.getOptionsPrefix() or ""
     with options_in_force(prefix, _CYCLE, given):
         pc.setFromOptions()
+    is_cycle_ours = given_option(prefix, given, "pc_mg_cycle_type") is None
     is_jacobi = given_option(prefix, given, "mg_levels_pc_type") in (None, "jacobi")
-    for level in range(1, count := pc.getMGLevels()):
+    count = pc.getMGLevels()
+    for level in range(1, count):
         has_blocks = level == count - 1 or pc.getMGSmoother(level).getPC().getType() == "python"
         bounds = _BOUNDED if is_jacobi and not has_blocks else _ESTIMATED
-        if (
-            has_blocks
-            and level < count - 1
-            and given_option(prefix, given, "pc_mg_cycle_type") is None
-        ):
+        if has_blocks and level < count - 1 and is_cycle_ours:
             pc.setMGCycleTypeOnLevel(level, pc.MGCycleType.V)
         with options_in_force(prefix, _SMOOTHER | bounds, given):
             pc.getMGSmoother(level).setFromOptions()
-    if given_option(prefix, given, "pc_mg_cycle_type") is None:
+    if is_cycle_ours:
         # The finest splines are costly, and a second visit to them saves at most one iteration.
         pc.setMGCycleTypeOnLevel(count - 1, pc.MGCycleType.V)
 

@@ -18,11 +18,13 @@ _REST = {"ksp_type": "preonly", "pc_type": "gamg"}
 
 def split_fields(pc: PETSc.PC, V: fem.FunctionSpace) -> tuple[PETSc.PC, np.ndarray]:
     """The preconditioner of the plates' block, and which owned DOFs that has. Collective."""
-    count, comm = num_owned_dofs(V), V.mesh.comm
+    count = num_owned_dofs(V)
+    comm = V.mesh.comm
     marks = np.zeros(count + 1, dtype=bool)
     for part in plate_components(V):
         marks[part.dofmap.list.clip(max=count)] = True
-    is_plate, start = marks[:count], V.dofmap.index_map.local_range[0]
+    is_plate = marks[:count]
+    start = V.dofmap.index_map.local_range[0]
     plate, rest = (
         PETSc.IS().createGeneral((start + np.flatnonzero(rows)).astype(PETSc.IntType), comm=comm)
         for rows in (is_plate, ~is_plate)
@@ -56,7 +58,7 @@ def _stock_parts(V: fem.FunctionSpace) -> Iterator[fem.FunctionSpace]:
 
 
 def _motions_in_plane(part: fem.FunctionSpace, rows: np.ndarray) -> PETSc.NullSpace:
-    """Those of a displacement, which algebraic multigrid must keep on its coarse levels."""
+    """A displacement's rigid motions, which algebraic multigrid must keep."""
     space = part.collapse()[0]
     vectors: list[PETSc.Vec] = []
     x, y, _ = space.tabulate_dof_coordinates()[space.dofmap.list].transpose(2, 0, 1)

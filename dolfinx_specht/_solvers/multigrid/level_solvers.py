@@ -18,7 +18,8 @@ _SHIFT = 1e4 * np.finfo(PETSc.RealType).eps
 
 def entity_blocks(V: fem.FunctionSpace, rows: np.ndarray) -> np.ndarray:
     """The lengths of the runs of one mesh entity, among some owned plate DOFs. Collective."""
-    topology, labels = V.mesh.topology, np.zeros(len(rows) + 1, dtype=np.int64)
+    topology = V.mesh.topology
+    labels = np.zeros(len(rows) + 1, dtype=np.int64)
     counts = [len(entities) for entities in basix.topology(V.mesh.basix_cell())]
     for part in plate_components(V):
         for dofs, dof in zip(part.dofmap.list.T, plate_definition(part).dofs, strict=True):
@@ -73,7 +74,8 @@ class ShiftedFactor(_Context):
         self.destroy(pc)
         self._inner = PETSc.PC().create(pc.comm)
         self._inner.setOperators(shifted)
-        self._inner.setOptionsPrefix(prefix := f"{pc.getOptionsPrefix()}shifted_")
+        prefix = f"{pc.getOptionsPrefix()}shifted_"
+        self._inner.setOptionsPrefix(prefix)
         options = direct_options(shifted.size[0], is_symmetric=False)
         if pc.comm.size > 1:  # so small a problem is soonest solved on one rank
             options = {f"telescope_{name}": value for name, value in options.items()}

@@ -46,7 +46,8 @@ def prolongations(
     if len(parts) == 1:
         return parts[0]
     # Each component has splines of its own, since its supports may differ.
-    depth, matrices = max(map(len, parts)), []
+    depth = max(map(len, parts))
+    matrices = []
     for part in parts:
         part += [_identity(part[-1]) for _ in range(depth - len(part))]
     for level, blocks in enumerate(zip(*parts, strict=True)):
@@ -64,21 +65,24 @@ def _identity(coarsest: PETSc.Mat) -> PETSc.Mat:
 
 
 def _of_component(V: fem.FunctionSpace, is_free: np.ndarray, is_row: np.ndarray) -> list[PETSc.Mat]:
+    """The prolongations of one scalar plate component, from the finest to the coarsest."""
     axes, origin, width, cell_levels = _grids(V.mesh)
-    count, rows = is_free.sum(), np.cumsum(is_free) - 1
-    levels, grid_cells = (
-        np.empty(count, dtype=np.int64),
-        np.empty((count, len(axes)), dtype=np.int64),
-    )
+    count = is_free.sum()
+    rows = np.cumsum(is_free) - 1
+    levels = np.empty(count, dtype=np.int64)
+    grid_cells = np.empty((count, len(axes)), dtype=np.int64)
     bits = Keys(len(axes)).bits
-    weights, reads = np.empty((count, len(bits))), np.empty(count, dtype=bits.dtype)
+    weights = np.empty((count, len(bits)))
+    reads = np.empty(count, dtype=bits.dtype)
     for batch in owned_stencils(V, is_free):
         here, level = rows[batch.dofs], cell_levels[batch.cells]
         density = np.ldexp(1 / width, level)
         position = _snapped((axes @ batch.x - origin) * density)
         cell = position.astype(np.int64)
         applied = _applied(batch, axes, position - cell, density)
-        levels[here], grid_cells[here], weights[here] = level, cell.T, applied.T
+        levels[here] = level
+        grid_cells[here] = cell.T
+        weights[here] = applied.T
         reads[here] = np.sum(bits[:, np.newaxis] * (applied != 0), axis=0)
 
     lengths = np.zeros(len(is_free), dtype=int)
@@ -99,7 +103,8 @@ def _of_component(V: fem.FunctionSpace, is_free: np.ndarray, is_row: np.ndarray)
 
 def _grids(msh: mesh.Mesh) -> tuple[np.ndarray, np.ndarray, float, np.ndarray]:
     """The axes, corner and width of a cube around the mesh, and each cell's level. Collective."""
-    comm, nodes = msh.comm, cell_nodes(msh)[:, vertex_nodes(geometry_element(msh))]
+    comm = msh.comm
+    nodes = cell_nodes(msh)[:, vertex_nodes(geometry_element(msh))]
     cells = Cells(msh, all_cells(msh))
     sizes = np.log2(cells.scale) / cells.dim
     spacing = 2 ** mean_over_ranks(comm, sizes)
@@ -125,7 +130,7 @@ def _grids(msh: mesh.Mesh) -> tuple[np.ndarray, np.ndarray, float, np.ndarray]:
 
 
 def _likely_axes(cells: Cells, comm: MPI.Comm) -> list[np.ndarray]:
-    """Those along which the vertices may lie on knots. A grid of squares may be turned."""
+    """Axes along which the vertices may lie on knots. A grid of squares may be turned."""
     if cells.dim == 3:
         return [np.eye(3)]
     edges = cells.edge_vectors[:100] @ [1, 1j]
@@ -157,7 +162,8 @@ def _applied(
             terms[tuple(map(along.count, range(dim)))] += weights[along]
     # A spline is a product of one factor for each axis, so multiply one axis out at a time.
     for axis in reversed(range(dim)):
-        inner, terms = terms, defaultdict(float)
+        inner = terms
+        terms = defaultdict(float)
         for orders, weights in inner.items():
             products = factors[orders[axis]][:, axis, np.newaxis] * weights
             terms[orders[:axis]] += products.reshape(-1, count)

@@ -45,7 +45,7 @@ class Keys:
         return first[:, np.newaxis] + self._on_parent
 
     def parent_weights(self, keys: np.ndarray) -> np.ndarray:
-        """What each spline takes from those."""
+        """The weights with which each spline takes its coefficient from its parents."""
         weights = np.ones((len(keys), 1))
         for index in self._indices(keys).T:
             products = weights[:, :, np.newaxis] * _SUBDIVISION[index % 2][:, np.newaxis]
@@ -73,12 +73,14 @@ class SplineTree:
     def __init__(
         self, comm: MPI.Comm, levels: np.ndarray, grid_cells: np.ndarray, reads: np.ndarray
     ):
-        self._comm, self._keys = comm, Keys(grid_cells.shape[1])
+        self._comm = comm
+        self._keys = Keys(grid_cells.shape[1])
         keys, level, coarsest = self._collect(levels, grid_cells @ self._keys.strides, reads)
         # Each level gets its own range of the first index.
         keys += self._keys.strides[0] * (2 ** (level + 1) + 2 * level)
         least = minimum_by_key(comm, keys, coarsest * comm.size + comm.rank)
-        self._depth, self._is_owned = least // comm.size - level, least % comm.size == comm.rank
+        self._depth = least // comm.size - level
+        self._is_owned = least % comm.size == comm.rank
         for k in range(1, level.max(initial=0) + 1):
             here = np.flatnonzero(level == k)
             self._depth[here[self._depth[self._parents[here]].max(axis=1) <= 0]] = -1
@@ -94,7 +96,7 @@ class SplineTree:
         self.sizes = counts.sum(axis=0).tolist()
 
     def prolongation(self, space: int) -> PETSc.Mat:
-        """From one space, not the first, to the next finer one. Collective."""
+        """The matrix from one space, not the first, to the next finer one. Collective."""
         rows = self._owned(space - 1)
         lengths = np.full(len(rows), self._parents.shape[1])
         return self.matrix(space, lengths, self._parents[rows], self._weights[rows])
@@ -108,7 +110,8 @@ class SplineTree:
         # PETSc skips negative columns.
         numbers = np.where(is_derived, -1, self._numbers).astype(PETSc.IntType)
         terms = [(offsets, numbers[columns], values)]
-        if len(derived := np.flatnonzero(terms[0][1] < 0)) > 0:
+        derived = np.flatnonzero(terms[0][1] < 0)
+        if len(derived) > 0:
             part = rows_as_csr(
                 np.diff(derived.searchsorted(offsets)), columns[derived], values[derived]
             )
@@ -125,15 +128,19 @@ class SplineTree:
         """Each spline's key, level and coarsest DOF on this rank, from the finest level up."""
         tables: list[np.ndarray] = []
         row_of_dof = np.empty(len(levels), dtype=np.intp)
-        found, parents, start = [], [], 0
-        keys, coarsest = np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64)
+        found = []
+        parents = []
+        start = 0
+        keys = np.zeros(0, dtype=np.int64)
+        coarsest = np.zeros(0, dtype=np.int64)
         for k in range(levels.max(initial=0), -1, -1):
             here = np.flatnonzero(levels == k)
             on_cells, cell_of_dof = self._splines_of_cells(cells[here], reads[here])
             of_parents = self._keys.parents(keys)
             keys = np.sort(np.r_[of_parents.ravel(), on_cells.ravel()])
             keys = keys[np.diff(keys, prepend=-1) > 0]
-            above, read = keys.searchsorted(of_parents), keys.searchsorted(on_cells)
+            above = keys.searchsorted(of_parents)
+            read = keys.searchsorted(on_cells)
             inherited = coarsest.repeat(above.shape[1])
             coarsest = np.full(len(keys), self._keys.finest_level)
             np.minimum.at(coarsest, above.ravel(), inherited)
@@ -171,6 +178,7 @@ class SplineTree:
         bits = np.zeros(len(distinct), dtype=reads.dtype)
         np.bitwise_or.at(bits, cell_of_dof, reads)
         # A spline that no DOF reads would make the level singular, so another stands in for it.
-        is_read, on_cell = bits[:, np.newaxis] & self._keys.bits > 0, self._keys.on_cell
+        is_read = bits[:, np.newaxis] & self._keys.bits > 0
+        on_cell = self._keys.on_cell
         offsets = np.where(is_read, on_cell, on_cell[is_read.argmax(axis=1), np.newaxis])
         return distinct[:, np.newaxis] + offsets, cell_of_dof
