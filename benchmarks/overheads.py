@@ -1,7 +1,9 @@
-"""What exact constraints and corner springs cost, as ratios within one run on one core.
+"""What checks, constraints and corner springs cost, as ratios within one run on one core.
 
     python benchmarks/overheads.py [--cells N] [--corners N]
 
+Small: a clamped plate on 128 cells, from its mesh to the solution. The peer is DOLFINx's
+LinearProblem on Poisson's equation with cubic elements and MUMPS. They run in turn, fifty times.
 Newton: a von Karman plate under a rising load, and steps of Cahn-Hilliard with guided edges. The
 peer is DOLFINx's NonlinearProblem on the same form, with MUMPS's LU and with its Cholesky.
 Star: a polygon of uneven spikes, simply supported and clamped, from its mesh to the solution.
@@ -20,8 +22,36 @@ import basix.ufl
 import dolfinx_specht as specht
 import ufl
 from dolfinx import fem, mesh
-from dolfinx.fem.petsc import NonlinearProblem
+from dolfinx.fem.petsc import LinearProblem, NonlinearProblem
 from dolfinx_specht._corners import singular
+
+
+def small_plate(msh):
+    V = fem.functionspace(msh, specht.element("quadratic Specht"))
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    specht.PlateProblem(specht.bending_form(u, v), v * ufl.dx, bcs=[specht.clamped(V)]).solve()
+
+
+def small_poisson(msh):
+    V = fem.functionspace(msh, ("P", 3))
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    msh.topology.create_connectivity(1, 2)
+    rim = fem.locate_dofs_topological(V, 1, mesh.exterior_facet_indices(msh.topology))
+    options = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
+    LinearProblem(
+        ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx,
+        v * ufl.dx,
+        bcs=[fem.dirichletbc(0.0, rim, V)],
+        petsc_options=options,
+        petsc_options_prefix="small_",
+    ).solve()
+
+
+def time_small(solve):
+    msh = mesh.create_unit_square(MPI.COMM_SELF, 8, 8)
+    start = perf_counter()
+    solve(msh)
+    return perf_counter() - start
 
 
 def von_karman(cells):
@@ -115,6 +145,9 @@ if __name__ == "__main__":
     parser.add_argument("--cells", type=int, default=40)
     parser.add_argument("--corners", type=int, default=200)
     given = parser.parse_args()
+    rounds = [(time_small(small_plate), time_small(small_poisson)) for _ in range(50)]
+    plate, poisson = 1e3 * np.median(rounds, axis=0)
+    print(f"| small | {plate:.1f} ms | Poisson {poisson:.1f} ms | {plate / poisson:.2f} |")
     for build in (von_karman, cahn_hilliard):
         ours = least(time_newton, build, given.cells, None)
         for peer in ("lu", "cholesky"):
