@@ -1,6 +1,6 @@
-"""Time what users repeat or scale up: design sweeps, modes, and Newton steps.
+"""Time what users repeat or scale up: design sweeps, modes, Newton steps, and higher degrees.
 
-    python benchmarks/loops.py [sweep] [modes] [newton] [--unknowns N]
+    python benchmarks/loops.py [sweep] [modes] [newton] [degrees] [--unknowns N]
 
 Every run has a process of its own, on one core, and is timed once its forms have been compiled.
 """
@@ -10,6 +10,7 @@ import json
 import os
 import subprocess
 import sys
+from itertools import product
 from time import perf_counter
 
 import numpy as np
@@ -17,14 +18,14 @@ from assembly import peak_bytes
 from meshes import dolfinx_mesh, parallel, spacings_for
 
 
-def clamped_square(n):
+def clamped_square(n, degree=3):
     msh = dolfinx_mesh(parallel, n)  # first, since it imports mpi4py
 
     import dolfinx_specht as specht
     import ufl
     from dolfinx import fem
 
-    V = fem.functionspace(msh, specht.element("quadratic Specht"))
+    V = fem.functionspace(msh, specht.element("Specht", degree=degree))
     return ufl.TrialFunction(V), ufl.TestFunction(V), [specht.clamped(V)]
 
 
@@ -70,7 +71,7 @@ def modes(solver, unknowns):
 
 
 def newton(unknowns):
-    """The mean of three steps on a clamped von Karman plate, with set-up, to w = 0.7 t."""
+    """The mean of the steps on a clamped von Karman plate, with set-up, to w = 0.7 t."""
     for n in (4, round((unknowns / 14) ** 0.5)):
         msh = dolfinx_mesh(parallel, n)
 
@@ -95,7 +96,7 @@ def newton(unknowns):
         held = fem.locate_dofs_topological((W.sub(0), U), 1, rim)
         bcs = [fem.dirichletbc(fem.Function(U), held, W.sub(0)), specht.clamped(W.sub(1))]
         options = {"ksp_type": "cg", "ksp_norm_type": "natural", "ksp_rtol": 1e-6}
-        options |= {"snes_linesearch_type": "none", "snes_max_it": 3}
+        options |= {"snes_linesearch_type": "none", "snes_error_if_not_converged": True}
         start = perf_counter()
         problem = NonlinearProblem(
             ufl.derivative(energy, state),
@@ -106,8 +107,27 @@ def newton(unknowns):
         )
         specht.use_multigrid(problem.solver, W, bcs)
         problem.solve()
-    assert problem.solver.getIterationNumber() == 3
-    return (perf_counter() - start) / 3
+    return (perf_counter() - start) / problem.solver.getIterationNumber()
+
+
+def degrees(degree, solver, unknowns):
+    """One solve of the clamped square with a member of the Specht hierarchy."""
+    # A square of the grid has one vertex, three edges and two cells of its own.
+    vertex, edge, cell = clamped_square(1, degree)[0].ufl_element().num_entity_dofs
+    per_square = vertex[0] + 3 * edge[0] + 2 * cell[0]
+    for n in (12, round((unknowns / per_square) ** 0.5)):
+        u, v, bcs = clamped_square(n, degree)
+
+        import dolfinx_specht as specht
+        import ufl
+
+        start = perf_counter()
+        w = specht.PlateProblem(
+            specht.bending_form(u, v), v * ufl.dx, bcs=bcs, solver=solver
+        ).solve()
+        seconds = perf_counter() - start
+    assert np.isclose(specht.evaluate(w, [(0.5, 0.5)])[0], 1.2653191e-3, rtol=1e-2)
+    return seconds
 
 
 def report(name, *arguments):
@@ -122,7 +142,7 @@ def report(name, *arguments):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("parts", nargs="*", default=["sweep", "modes", "newton"])
+    parser.add_argument("parts", nargs="*", default=["sweep", "modes", "newton", "degrees"])
     parser.add_argument("--unknowns", type=int, default=1_000_000)
     parser.add_argument("--call", type=json.loads, help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -130,6 +150,7 @@ if __name__ == "__main__":
         sweep: [["numbers"], ["Constants"], ["Constants, one problem"]],
         modes: [["multigrid", options.unknowns], ["direct", options.unknowns]],
         newton: [[options.unknowns // 10], [options.unknowns]],
+        degrees: list(product([3, 4, 5], ["multigrid", "direct"], [options.unknowns])),
     }
     functions = {function.__name__: function for function in runs}
     if unknown := set(options.parts) - set(functions):

@@ -42,8 +42,11 @@ def generated(n):
 
     gmsh.initialize()
     gmsh.option.setNumber("General.Terminal", 0)
-    gmsh.model.occ.addRectangle(0, 0, 0, 1, 1)
-    gmsh.model.occ.synchronize()
+    geo = gmsh.model.geo  # gmsh's OpenCASCADE can crash once Netgen has loaded its own
+    corners = [geo.addPoint(x, y, 0) for x, y in [(0, 0), (1, 0), (1, 1), (0, 1)]]
+    sides = [geo.addLine(corners[k - 1], corners[k]) for k in range(4)]
+    geo.addPlaneSurface([geo.addCurveLoop(sides)])
+    geo.synchronize()
     gmsh.option.setNumber("Mesh.MeshSizeMin", 1 / n)
     gmsh.option.setNumber("Mesh.MeshSizeMax", 1 / n)
     gmsh.model.mesh.generate(2)

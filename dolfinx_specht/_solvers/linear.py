@@ -14,6 +14,7 @@ from .._fields.interpolation import plate_definition
 from .._mesh.cells import Cells, all_cells
 from .._parallel import any_rank, mean_over_ranks
 from .matrix_free import preconditioned
+from .multigrid.cubic_level import has_cubic_level
 from .multigrid.cycle import has_multigrid, read_options, require_multigrid, set_levels
 from .multigrid.level_solvers import entity_blocks
 from .options import Options, direct_options, given_option, options_in_force, orders_blocks
@@ -23,6 +24,7 @@ logger = logging.getLogger("dolfinx_specht")
 
 SOLVERS = ("auto", "direct", "multigrid")
 _FEWEST_UNKNOWNS = 200_000  # at which multigrid matches MUMPS, with 12 DOFs on a perturbed grid
+_WEIGHT_BY_DEGREE = {4: 0.5, 5: 0.2}  # of the higher Specht triangles' unknowns, in that count
 _LOADS_FOR_FACTORS = 4  # a factorisation costs about as much as so many solves by multigrid
 # Unknowns by dimension, or a few GB; beyond, memory counts for more than time.
 _LARGEST_FOR_FACTORS = {1: 2_000_000, 2: 2_000_000, 3: 100_000}
@@ -249,11 +251,15 @@ def multigrid_pays(V: fem.FunctionSpace, solves: int = 1) -> bool:
     if not has_multigrid(V) or V.num_sub_spaces > 0 or V.mesh.topology.dim != 2:
         return False
     definition = plate_definition(V)
-    if definition.order > 2 or any(dof.entity[0] == 2 for dof in definition.dofs):
-        return False  # it would need many iterations
-    # Both laws are fitted to timings. Fewer DOFs in a cell make the factors sparser, and the
+    # These laws are fitted to timings. Fewer DOFs in a cell make the factors sparser, and the
     # further the cells are from regular, the more iterations they take.
-    size = V.dofmap.index_map.size_global * len(definition.dofs) / 12 / solves**2
+    if has_cubic_level(V):
+        weight = _WEIGHT_BY_DEGREE.get(definition.complete_degree, 0)
+    elif definition.order > 2 or any(dof.entity[0] == 2 for dof in definition.dofs):
+        weight = 0  # it would need many iterations
+    else:
+        weight = len(definition.dofs) / 12
+    size = weight * V.dofmap.index_map.size_global / solves**2
     if size < _FEWEST_UNKNOWNS / 2:
         return False
     distortion = _distortion(V.mesh)

@@ -39,6 +39,7 @@ from plates import (
 import dolfinx_specht as specht
 import ufl
 from dolfinx import fem, mesh
+from dolfinx_specht._solvers import linear
 
 POINTS = np.random.default_rng(0).random((15, 2))
 ALL = [*(("Specht", k) for k in (4, 5, 6, 7, 8)), *(("Argyris", k) for k in (7, 8, 9, 10))]
@@ -336,6 +337,17 @@ def test_multigrid_goes_through_the_cubic_member(k):
         assert at(problem.solve(), 0) == pytest.approx(1 / 64, rel=1e-6)
         counts.append(problem.solver.getIterationNumber())
     assert counts[1] < min(1.3 * counts[0] + 3, 10 * k)
+
+
+def test_auto_takes_multigrid_up_to_degree_five(monkeypatch):
+    monkeypatch.setattr(linear, "_FEWEST_UNKNOWNS", 10)
+    for k, method in [(5, "mg"), (8, "cholesky")]:
+        V, u, v = plate(uneven_square(3), "Specht", degree=k)
+        problem = specht.PlateProblem(
+            specht.bending_form(u, v), v * ufl.dx, bcs=[specht.simply_supported(V)]
+        )
+        assert at(problem.solve(), 0.5 + 0.5j) == pytest.approx(4.06235e-3, rel=1e-4)
+        assert problem.solver.getPC().getType() == method
 
 
 @pytest.mark.parametrize(("family", "k"), [("Specht", 7), ("Argyris", 9)])
