@@ -147,7 +147,8 @@ class _Part:
         count = _SURFACES[name]
         corners = 3 if count in (3, 6) else 4
         nodes = [whole(field) for field in fields[2 : 2 + corners]]
-        nodes += [whole(field, 0) for field in fields[2 + corners : 2 + count]]
+        if count > corners:
+            nodes += [whole(field, 0) for field in fields[2 + corners : 2 + count]]
         self.mesh.add_element(position, 2, number, nodes, whole(fields[1], number))
         if "".join(fields[2 + count :]).strip():
             self.thicknesses.add_element(number, name, fields)

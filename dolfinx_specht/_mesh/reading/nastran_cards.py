@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from operator import itemgetter
 from typing import NamedTuple
 
 from .text import Deck, real
@@ -12,6 +13,8 @@ INCLUDE = re.compile(
 )
 _REPEAT = re.compile(r"=\(?(\d{1,12})\)?")
 _INDENTED = re.compile(r"\s+(C(?:QUAD|TRIA)\w*)[\s*]+\d+\s+\d")  # and no continuation
+_SMALL_FIELDS = itemgetter(*(slice(k, k + 8) for k in range(8, 72, 8)))
+_LARGE_FIELDS = itemgetter(*(slice(k, k + 16) for k in range(8, 72, 16)))
 _MOST_REPLICAS = 2_000_000
 
 
@@ -112,8 +115,8 @@ def _fields(line: str) -> tuple[str, list[str], str]:
     if " " in head and head[0].isalpha() and not head.endswith("*"):
         head, *fields = line.split()
         return _free(head, fields)
-    width = 16 if "*" in head else 8
-    return head, [line[k : k + width] for k in range(8, 72, width)], line[73:80].strip()
+    columns = _LARGE_FIELDS if "*" in head else _SMALL_FIELDS
+    return head, list(columns(line)), line[73:80].strip()
 
 
 def _free(head: str, fields: list[str]) -> tuple[str, list[str], str]:

@@ -160,14 +160,14 @@ def real(text: str, default: float = 0.0) -> float:
 
 def whole(text: str, default: int | None = None) -> int:
     """A whole number, with a default for a blank; or ValueError."""
+    if default is not None and not text.strip():
+        return default
     try:
         number = int(text)
     except ValueError:
         if text.strip():
             raise ValueError(f"{text.strip()!r} is no whole number.") from None
-        if default is None:
-            raise ValueError("a number is missing. The file may be cut short.") from None
-        return default
+        raise ValueError("a number is missing. The file may be cut short.") from None
     if abs(number) > _LARGEST_NUMBER:
         raise ValueError(f"{number} is larger than the number of a node or an element can be.")
     return number
