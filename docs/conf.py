@@ -12,6 +12,8 @@ release = dolfinx_specht.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "demo_pages"]
 exclude_patterns = ["build"]
 html_theme = "furo"
+html_static_path = ["style"]
+html_css_files = ["tables.css"]
 html_title = project
 html_show_copyright = False
 

@@ -72,6 +72,18 @@ def test_calls_for_plates_say_so(cubic):
             specht.simply_supported(V, **options)
 
 
+@pytest.mark.long
+def test_interpolation_onto_another_mesh(cubic):
+    target = fem.Function(space(cube(3)))
+    cells = np.arange(target.function_space.mesh.topology.index_map(3).size_local, dtype=np.int32)
+    data = fem.create_interpolation_data(
+        target.function_space, cubic.function_space, cells, padding=1e-10
+    )
+    target.interpolate_nonmatching(cubic, cells, data)
+    target.x.scatter_forward()
+    assert_close(specht.evaluate(target, INSIDE), polynomial(INSIDE.T, 3, 3), 1e-9)
+
+
 def test_derived_fields(cubic):
     msh = cubic.function_space.mesh
     exact = polynomial(ufl.SpatialCoordinate(msh), 3, 3)
