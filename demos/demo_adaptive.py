@@ -25,7 +25,8 @@ element = specht.element("quadratic Specht")
 def l_shape():
     """Three unit squares around the origin, with the gap about the negative x axis."""
     corners = [(0, 0), (-1, -1), (0, -2), (1, -1), (2, 0), (1, 1), (0, 2), (-1, 1)]
-    points, cells = np.divide(corners, 2**0.5), np.array([(0, k, k + 1) for k in range(1, 7)])
+    points = np.divide(corners, 2**0.5)
+    cells = np.array([(0, k, k + 1) for k in range(1, 7)])
     share = slice(None if comm.rank == 0 else 0)
     domain = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)))
     return specht.refine(specht.refine(mesh.create_mesh(comm, cells[share], domain, points[share])))
@@ -33,7 +34,9 @@ def l_shape():
 
 def corner_solution(msh):
     """The biharmonic function that is clamped at the corner, times a factor for the outer edges."""
-    (x, y), z, half = ufl.SpatialCoordinate(msh), 0.5444837367824639, 0.75 * np.pi
+    (x, y) = ufl.SpatialCoordinate(msh)
+    z = 0.5444837367824639
+    half = 0.75 * np.pi
     phi = ufl.atan2(y, x)
     angular = sum(sign * ufl.cos((z + sign) * phi) / np.cos((z + sign) * half) for sign in (1, -1))
     outer = ((x + y) ** 2 / 2 - 1) * ((x - y) ** 2 / 2 - 1)
@@ -41,14 +44,20 @@ def corner_solution(msh):
 
 
 def run(is_adaptive, limit):
-    msh, rows = l_shape(), []
+    msh = l_shape()
+    rows = []
     while not rows or rows[-1][0] < limit:
-        V, exact = fem.functionspace(msh, element), corner_solution(msh)
-        u, v, load = ufl.TrialFunction(V), ufl.TestFunction(V), bilaplacian(exact)
-        a, bcs = specht.bending_form(u, v, nu=0), [specht.clamped(V)]
+        V = fem.functionspace(msh, element)
+        exact = corner_solution(msh)
+        u = ufl.TrialFunction(V)
+        v = ufl.TestFunction(V)
+        load = bilaplacian(exact)
+        a = specht.bending_form(u, v, nu=0)
+        bcs = [specht.clamped(V)]
         w = specht.PlateProblem(a, load * v * ufl.dx(degree=8), bcs=bcs).solve()
         indicators = specht.error_indicators(w, load, bcs=bcs, nu=0)
-        error, estimate = specht.error_norms(w, exact).H2, la.norm(indicators.x)
+        error = specht.error_norms(w, exact).H2
+        estimate = la.norm(indicators.x)
         rows.append((V.dofmap.index_map.size_global, error, estimate))
         if comm.rank == 0:
             print("{:8,} unknowns: error {:.3e}, estimate {:.3e}".format(*rows[-1]), flush=True)

@@ -17,7 +17,10 @@ import dolfinx_specht as specht
 import ufl
 from dolfinx import fem, mesh
 
-comm, kappa, dt, steps = MPI.COMM_WORLD, 1e-3, 5e-4, 40
+comm = MPI.COMM_WORLD
+kappa = 1e-3
+dt = 5e-4
+steps = 40
 msh = mesh.create_unit_square(comm, 32, 32, diagonal=mesh.DiagonalType.right_left)
 V = fem.functionspace(msh, specht.element("quadratic Specht"))
 left = mesh.locate_entities_boundary(msh, 1, lambda x: np.isclose(x[0], 0))
@@ -33,7 +36,9 @@ def start(x):
     return 0.1 + 0.2 * np.sin(x + 1) * np.cos(2 * y) + 0.15 * np.cos(2 * x - y + 0.5)
 
 
-c, previous, v = fem.Function(V), fem.Function(V), ufl.TestFunction(V)
+c = fem.Function(V)
+previous = fem.Function(V)
+v = ufl.TestFunction(V)
 c.interpolate(start)
 F = ((c - previous) / dt * v + ufl.inner(ufl.grad(c**3 - c), ufl.grad(v))) * ufl.dx(degree=8)
 F += kappa * ufl.div(ufl.grad(c)) * ufl.div(ufl.grad(v)) * ufl.dx

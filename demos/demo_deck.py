@@ -20,7 +20,9 @@ for _ in range(2):  # the sets and the thickness follow
 
 V = fem.functionspace(data.mesh, specht.element("quadratic Specht"))
 u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
-E, unit_weight, thickness = 33e6, 25.0, data.thickness
+E = 33e6
+unit_weight = 25.0
+thickness = data.thickness
 a = specht.bending_form(u, v, D=specht.flexural_rigidity(E, thickness, 0), nu=0)
 bcs = [specht.simply_supported(V, data.find("SPC 1"))]
 w = specht.PlateProblem(a, unit_weight * thickness * v * ufl.dx, bcs=bcs).solve()

@@ -16,8 +16,11 @@ import dolfinx_specht as specht
 import ufl
 from dolfinx import fem
 
-comm, folder = MPI.COMM_WORLD, Path("out_flat_slab")
-columns, dead, imposed = [(6, 6), (12, 6)], 7.5, 3.0
+comm = MPI.COMM_WORLD
+folder = Path("out_flat_slab")
+columns = [(6, 6), (12, 6)]
+dead = 7.5
+imposed = 3.0
 if comm.rank == 0:
     folder.mkdir(exist_ok=True)
     gmsh.initialize()
@@ -36,15 +39,12 @@ if comm.rank == 0:
 # One factorisation serves all load cases.
 
 # +
-V = fem.functionspace(
-    specht.read_mesh(folder / "slab.msh").mesh, specht.element("quadratic Specht")
-)
+msh = specht.read_mesh(folder / "slab.msh").mesh
+V = fem.functionspace(msh, specht.element("quadratic Specht"))
 u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
 material = {"D": specht.flexural_rigidity(E=33e6, thickness=0.25, nu=0.2), "nu": 0.2}
-a, bcs = (
-    specht.bending_form(u, v, **material),
-    [specht.simply_supported(V), specht.pinned(V, columns)],
-)
+a = specht.bending_form(u, v, **material)
+bcs = [specht.simply_supported(V), specht.pinned(V, columns)]
 
 loads = {"full": (dead + imposed) * v * ufl.dx}
 for k in range(3):

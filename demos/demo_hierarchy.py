@@ -49,7 +49,9 @@ l_shape = specht.grade(meshed(add_l_shape, 0.35, order=1), [(0, 0)], levels=8)
 # +
 def on_disc(family, degree):
     V = fem.functionspace(disc, specht.element(family, degree=degree))
-    u, v, (x, y) = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.SpatialCoordinate(disc)
+    u = ufl.TrialFunction(V)
+    v = ufl.TestFunction(V)
+    (x, y) = ufl.SpatialCoordinate(disc)
     exact = (1 - x**2 - y**2) ** 2 * ufl.exp(x + y / 2)
     L = ufl.div(ufl.grad(ufl.div(ufl.grad(exact)))) * v * ufl.dx(degree=2 * degree + 2)
     w = specht.PlateProblem(specht.bending_form(u, v), L, bcs=[specht.clamped(V)]).solve()

@@ -43,7 +43,9 @@ gmsh.finalize()
 # +
 def moments(msh, family):
     V = fem.functionspace(msh, specht.element(family))
-    u, v, x = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.SpatialCoordinate(msh)
+    u = ufl.TrialFunction(V)
+    v = ufl.TestFunction(V)
+    x = ufl.SpatialCoordinate(msh)
     ends = ufl.conditional(abs(x[0]) > HALF_WIDTH - 1e-6, 1, 0)
     L = -ends * ufl.dot(ufl.grad(v), ufl.FacetNormal(msh)) * ufl.ds
     pins = specht.pinned(

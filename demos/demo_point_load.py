@@ -28,7 +28,8 @@ from dolfinx import fem
 # +
 orders = np.arange(0, 56, 4)
 z = 0.5 + 1j * np.linspace(0, 0.5, 200)[:, np.newaxis]
-r, harmonic = np.abs(z), (z**orders).real
+r = np.abs(z)
+harmonic = (z**orders).real
 matrix = np.block([[harmonic, r**2 * harmonic], [0 * harmonic, 4 * (orders + 1) * harmonic]])
 fundamental = np.vstack([r**2 * np.log(r), 4 * np.log(r) + 4]) / (8 * np.pi)
 a, b = np.linalg.lstsq(matrix, -fundamental, rcond=None)[0].reshape(2, -1).tolist()
@@ -37,7 +38,8 @@ assert abs(a[0] / 1.160083977221e-2 - 1) < 1e-10  # the sum of Navier's series
 
 def exact_solution(msh):
     x, y = ufl.SpatialCoordinate(msh) - ufl.as_vector([0.5, 0.5])
-    r2, theta = x**2 + y**2, ufl.atan2(y, x)
+    r2 = x**2 + y**2
+    theta = ufl.atan2(y, x)
     terms = zip(orders.tolist(), a, b, strict=True)
     series = sum((a_n + b_n * r2) * r2 ** (n // 2) * ufl.cos(n * theta) for n, a_n, b_n in terms)
     return r2 * ufl.ln(r2) / (16 * ufl.pi) + series

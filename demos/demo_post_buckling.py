@@ -23,7 +23,10 @@ import dolfinx_specht as specht
 import ufl
 from dolfinx import fem, mesh
 
-comm, nu, pressure, last_factor = MPI.COMM_WORLD, 0.3, 0.5, 3.0
+comm = MPI.COMM_WORLD
+nu = 0.3
+pressure = 0.5
+last_factor = 3.0
 critical_strain = 14.682 / (12 * (1 + nu))
 gmsh.initialize()
 gmsh.option.setNumber("General.Terminal", 0)
@@ -37,7 +40,8 @@ gmsh.finalize()
 
 in_plane = basix.ufl.element("Lagrange", "triangle", 2, shape=(2,))
 W = fem.functionspace(msh, basix.ufl.mixed_element([in_plane, specht.element("quadratic Specht")]))
-state, factor = fem.Function(W), fem.Constant(msh, 0.0)
+state = fem.Function(W)
+factor = fem.Constant(msh, 0.0)
 u, w = ufl.split(state)
 strain = ufl.sym(ufl.grad(u)) + ufl.outer(ufl.grad(w), ufl.grad(w)) / 2
 strain -= factor * critical_strain * ufl.Identity(2)

@@ -13,7 +13,12 @@ import dolfinx_specht as specht
 import ufl
 from dolfinx import fem, mesh
 
-radius, length, half_angle, thickness, E, weight = 25, 50, np.radians(40), 0.25, 4.32e8, 90
+radius = 25
+length = 50
+half_angle = np.radians(40)
+thickness = 0.25
+E = 4.32e8
+weight = 90
 corners = [(0, -radius * half_angle), (length, radius * half_angle)]
 msh = mesh.create_rectangle(MPI.COMM_WORLD, corners, (8, 8))
 V = fem.functionspace(msh, specht.element("Argyris", shape=(3,)))

@@ -20,13 +20,16 @@ from dolfinx import fem, mesh
 # The moment is a row of couples at Gauss points, so its line need not follow the mesh.
 nodes, weights = np.polynomial.legendre.leggauss(1000)
 y = (nodes + 1) / 2
-points, couples = np.c_[np.full_like(y, 0.5), y], 8 * weights * np.sin(np.pi * y) ** 2
+points = np.c_[np.full_like(y, 0.5), y]
+couples = 8 * weights * np.sin(np.pi * y) ** 2
 
 
 def error(n):
     msh = mesh.create_unit_square(MPI.COMM_WORLD, n, n)
     V = fem.functionspace(msh, specht.element("quadratic Specht"))
-    u, v, x = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.SpatialCoordinate(msh)
+    u = ufl.TrialFunction(V)
+    v = ufl.TestFunction(V)
+    x = ufl.SpatialCoordinate(msh)
     t = x[0] - 0.5
     exact = t * (1 - 2 * ufl.sign(t) * t) ** 2 * ufl.sin(ufl.pi * x[1]) ** 2
 

@@ -24,7 +24,9 @@ sizes, errors = [], {f"epsilon = {value:g}": [] for value in epsilons}
 for h, msh in unstructured_squares([8, 16, 32, 64]):
     sizes.append(h)
     V = fem.functionspace(msh, specht.element("quadratic Specht"))
-    u, v, x = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.SpatialCoordinate(msh)
+    u = ufl.TrialFunction(V)
+    v = ufl.TestFunction(V)
+    x = ufl.SpatialCoordinate(msh)
     exact = (ufl.sin(ufl.pi * x[0]) * ufl.sin(ufl.pi * x[1])) ** 2
     size = specht.error_norms(fem.Function(V), exact)
 

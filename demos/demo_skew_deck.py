@@ -13,7 +13,8 @@ import dolfinx_specht as specht
 import ufl
 from dolfinx import fem, mesh
 
-comm, skew = MPI.COMM_WORLD, np.radians(30)
+comm = MPI.COMM_WORLD
+skew = np.radians(30)
 msh = mesh.create_rectangle(comm, [(0, 0), (10, 7)], (40, 28), diagonal=mesh.DiagonalType.left)
 abutments = mesh.locate_entities_boundary(msh, 1, lambda x: np.isclose(np.abs(x[0] - 5), 5))
 msh.geometry.x[:, 0] += np.tan(skew) * msh.geometry.x[:, 1]
@@ -21,13 +22,15 @@ msh.geometry.x[:, 0] += np.tan(skew) * msh.geometry.x[:, 1]
 V = fem.functionspace(msh, specht.element("quadratic Specht"))
 u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
 material = {"D": specht.flexural_rigidity(E=33e6, thickness=0.6, nu=0.2), "nu": 0.2}
-a, bcs = specht.bending_form(u, v, **material), [specht.simply_supported(V, abutments)]
+a = specht.bending_form(u, v, **material)
+bcs = [specht.simply_supported(V, abutments)]
 # -
 
 # The wheel ignores the mesh. It starts and ends partly beyond the deck.
 
 # +
-spans, lane = np.linspace(0, 10, 11), 2.1
+spans = np.linspace(0, 10, 11)
+lane = 2.1
 footprint = 0.2 * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) + (np.tan(skew) * lane, lane)
 wheels = (
     specht.patch_load(v, footprint + np.array([s, 0]), 100 / 0.16, overhang=True) for s in spans
@@ -42,7 +45,8 @@ for span, w, M in zip(spans, deflections, moments, strict=True):
 # By statics, the moments across the line midway between the abutments add up to those of a beam.
 
 # +
-normal, along = np.array([np.cos(skew), -np.sin(skew)]), np.array([np.sin(skew), np.cos(skew)])
+normal = np.array([np.cos(skew), -np.sin(skew)])
+along = np.array([np.sin(skew), np.cos(skew)])
 length = 7 / np.cos(skew)
 line = np.outer(length * (np.arange(500) + 0.5) / 500, along) + np.array([5, 0])
 for span, M in zip(spans[1:5], moments[1:5], strict=True):

@@ -22,7 +22,8 @@ for h, msh in unstructured_squares([8, 16, 32, 64]):
     sizes.append(h)
     V = fem.functionspace(msh, specht.element("Hermite"))
     u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
-    x, n = ufl.SpatialCoordinate(msh), ufl.FacetNormal(msh)
+    x = ufl.SpatialCoordinate(msh)
+    n = ufl.FacetNormal(msh)
     exact = ufl.sin(ufl.pi * x[0]) ** 2 * ufl.sin(ufl.pi * x[1]) ** 2
     L = ufl.inner(bilaplacian(exact), v) * ufl.dx(degree=10)
 

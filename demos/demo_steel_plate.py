@@ -22,7 +22,9 @@ import ufl
 from dolfinx import fem, mesh
 
 comm = MPI.COMM_WORLD
-side, pressure, nu = 1.0, 10e3, 0.3
+side = 1.0
+pressure = 10e3
+nu = 0.3
 D = specht.flexural_rigidity(E=210e9, thickness=0.01, nu=nu)
 # -
 
@@ -33,7 +35,8 @@ msh = mesh.create_rectangle(comm, [(0, 0), (side, side)], (32, 32))
 V = fem.functionspace(msh, specht.element("quadratic Specht"))
 u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
 
-a, L = specht.bending_form(u, v, D=D, nu=nu), ufl.inner(pressure, v) * ufl.dx
+a = specht.bending_form(u, v, D=D, nu=nu)
+L = ufl.inner(pressure, v) * ufl.dx
 w = specht.PlateProblem(a, L, bcs=[specht.clamped(V)]).solve()
 M = specht.moments(w, D=D, nu=nu)
 # -

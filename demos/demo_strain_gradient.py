@@ -21,7 +21,8 @@ import dolfinx_specht as specht
 import ufl
 from dolfinx import fem, mesh
 
-PERIODS, K = np.array([2.0, 0.25]), np.pi
+PERIODS = np.array([2.0, 0.25])
+K = np.pi
 LENGTH_SCALES = [1.0, 0.3, 0.1, 0.03, 0.01, 1e-3, 1e-6]
 msh = mesh.create_box(MPI.COMM_WORLD, [(0, 0, -0.5), (*PERIODS, 0.5)], (16, 2, 8))
 x, _, z = ufl.SpatialCoordinate(msh)
