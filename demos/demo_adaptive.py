@@ -34,7 +34,7 @@ def l_shape():
 
 def corner_solution(msh):
     """The biharmonic function that is clamped at the corner, times a factor for the outer edges."""
-    (x, y) = ufl.SpatialCoordinate(msh)
+    x, y = ufl.SpatialCoordinate(msh)
     z = 0.5444837367824639
     half = 0.75 * np.pi
     phi = ufl.atan2(y, x)

@@ -51,7 +51,7 @@ def on_disc(family, degree):
     V = fem.functionspace(disc, specht.element(family, degree=degree))
     u = ufl.TrialFunction(V)
     v = ufl.TestFunction(V)
-    (x, y) = ufl.SpatialCoordinate(disc)
+    x, y = ufl.SpatialCoordinate(disc)
     exact = (1 - x**2 - y**2) ** 2 * ufl.exp(x + y / 2)
     L = ufl.div(ufl.grad(ufl.div(ufl.grad(exact)))) * v * ufl.dx(degree=2 * degree + 2)
     w = specht.PlateProblem(specht.bending_form(u, v), L, bcs=[specht.clamped(V)]).solve()
