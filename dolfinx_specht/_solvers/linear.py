@@ -130,8 +130,8 @@ class LinearSolver:
             reason = _REASONS[self.ksp.getConvergedReason()]
         finally:
             self.ksp.rtol = own
-        is_finite = not any_rank(self._system.comm, ~np.isfinite(solutions))
-        if reason.startswith("CONVERGED") and is_finite:
+        has_converged = reason.startswith("CONVERGED")
+        if has_converged and not any_rank(self._system.comm, ~np.isfinite(solutions)):
             return solutions
         if self.method == "multigrid" and self._may_fall_back:
             logger.warning("Multigrid stopped with %s; using the direct solver instead.", reason)

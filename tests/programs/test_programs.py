@@ -179,7 +179,7 @@ def test_benchmarks_on_shapes_and_in_loops(tmp_path):
     assert len(errors) == 8
     assert max(errors) < 0.5
     table = run(ROOT / "benchmarks/loops.py", tmp_path, arguments=["--unknowns", "3000"])
-    assert table.count(" GB |") == 7
+    assert table.count(" GB |") == 13
     table = run(ROOT / "benchmarks/overheads.py", tmp_path, arguments=["--cells=4", "--corners=12"])
     assert table.count("Newton step") == 4
 
