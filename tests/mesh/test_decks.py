@@ -88,6 +88,7 @@ REFUSED = {
     "twice.bdf": (bulk(CQUAD, "GRID,2,,5.,5.\n"), "line 5: node 2 is defined again"),
     "no_node.bdf": (bulk("CQUAD4,2,1,2,3,6,9\n"), "line 11: element 2 has the node 9"),
     "letter.bdf": (bulk("GRID,7,,1.O\n"), "line 11: in GRID, '1.O' is no number"),
+    "repeat.bdf": ("=,*1,==\n" + bulk(CQUAD).partition("BEGIN BULK\n")[2], "line 1: .*none comes"),
     "many.bdf": (bulk("=,*1,==\n=999999999\n"), "more than 2,000,000 cards"),
     "missing.bdf": (bulk("INCLUDE 'none.bdf'\n"), "line 11: the included file 'none.bdf'"),
     "loop.inp": ("*Include, input=loop.inp\n", "includes itself"),

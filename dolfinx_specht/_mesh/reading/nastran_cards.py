@@ -42,6 +42,8 @@ def cards(deck: Deck, first: int, last: int | None) -> Iterator[Card]:
             previous, rule = card, None
             yield card
             continue
+        if card.name[0] == "=" and not previous.name:
+            raise deck.refusal(card.position, "this line repeats a card, but none comes before it.")
         repeat = _REPEAT.fullmatch(card.name)
         count, rule = (int(repeat[1]), rule or card) if repeat else (1, card)
         replicas += count
