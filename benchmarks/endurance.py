@@ -1,6 +1,8 @@
 """Solve many small plates, each on a mesh of its own, and show that memory stays level.
 
-mpirun -n 2 python benchmarks/endurance.py --count 2500
+mpirun -n 2 python benchmarks/endurance.py --count 400
+
+Each mesh that conda-forge's DOLFINx partitions costs one of MPICH's 2,048 communicators for good.
 """
 
 import argparse
@@ -40,7 +42,7 @@ def megabytes():
 
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--count", type=int, default=2500)
+parser.add_argument("--count", type=int, default=400)
 count = parser.parse_args().count
 for kind in ("direct", "multigrid", "vibration", "buckling"):
     results = [solve(kind) for _ in range(count // 10 + 1)]

@@ -107,9 +107,13 @@ def test_no_communicator_is_left_behind(kind):
         else:
             specht.PlateProblem(a, v * ufl.dx, bcs=bcs, solver=kind).solve()
 
-    counts = []
-    for _ in range(3):
-        run()
-        gc.collect()
-        counts.append(free_communicators())
-    assert COMM.allreduce(counts[2] - counts[1]) >= 0
+    def lost_by(work):
+        counts = []
+        for _ in range(3):
+            work()
+            gc.collect()
+            counts.append(free_communicators())
+        return COMM.allreduce(counts[1] - counts[2])
+
+    # In conda-forge's DOLFINx, partitioning a mesh loses one on rank 0.
+    assert lost_by(run) <= max(lost_by(lambda: mesh.create_unit_square(COMM, 4, 4)), 0)
