@@ -18,6 +18,7 @@ def square(n, origin=(0, 0), side=2):
     return plate(mesh.create_rectangle(COMM, [origin, np.add(origin, side)], (n, n)))
 
 
+@pytest.mark.long_in_parallel
 def test_total_of_a_wall_at_a_singular_corner_warns_and_the_remedies_settle():
     sums, perimeters = [], []
     for n in (20, 40):
@@ -54,6 +55,7 @@ def test_moment_over_a_pin_warns_but_not_beside_it_or_under_a_corner():
     assert specht.evaluate(w, [(1, 1)]) == pytest.approx(0, abs=1e-12)
 
 
+@pytest.mark.long_in_parallel
 def test_column_with_an_area_has_a_moment_and_counts_in_reactions_and_punching():
     moments = []
     for n in (24, 48):

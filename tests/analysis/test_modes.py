@@ -131,6 +131,7 @@ def test_modes_in_si_units_are_orthonormal_in_the_mass(kind):
         assert_close(products, expected[2:, 2:], 1e-9)
 
 
+@pytest.mark.long_in_parallel
 def test_buckling_mode_in_si_units():
     V = quadratic(union_jack(8))
     a, _, g = forms(V, D=2e9, N=1e-3 * UNIAXIAL)

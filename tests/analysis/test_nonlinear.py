@@ -50,6 +50,7 @@ def held_in_plane(W, facets=None):
     return fem.dirichletbc(fem.Function(U), dofs, W.sub(0))
 
 
+@pytest.mark.long_in_parallel
 @pytest.mark.parametrize(("turn", "metre"), [(TURN, 1.0), (1, 1.0), (np.exp(2j), 1e3)])
 def test_von_karman_l_shape(turn, metre):
     """The reference is from graded quartic elements in NGSolve."""
@@ -173,6 +174,7 @@ def test_periodic_edges_tie_the_lagrange_part_too():
     assert at(state[2], 0.4 + 0.5j) == pytest.approx(amplitudes @ np.sin(k / 2), rel=2e-3)
 
 
+@pytest.mark.long_in_parallel
 def test_failure_raises_and_keeps_the_last_good_state():
     """Bratu's problem has no solution beyond a limit load."""
     V, _, v = plate(uneven_square(4))
@@ -200,6 +202,7 @@ def test_moving_support_takes_the_plate_along():
     assert problem.solver.getIterationNumber() <= 2
 
 
+@pytest.mark.long_in_parallel
 def test_path_of_a_shallow_arch_snaps_through():
     """A sine arch under a sine load keeps its shape: p / pi^4 = A + 3 (A^2 - 2 A h) (A - h)."""
     msh, height = mesh.create_rectangle(COMM, [(0, 0), (1, 0.1)], (16, 1)), 0.8

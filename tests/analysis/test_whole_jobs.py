@@ -33,6 +33,7 @@ def test_a_load_stores_and_visits_only_its_cells():
     assert_close(COMM.allreduce(fem.assemble_scalar(fem.form(ufl.action(load, one)))), 1.0)
 
 
+@pytest.mark.long_in_parallel
 def test_blocks_equal_single_solves_whatever_a_generator_changes(caplog):
     V, u, v = plate(msh := uneven_square(4))
     D, q, settlement = (fem.Constant(msh, value) for value in (1.0, 1.0, 0.0))
@@ -62,6 +63,7 @@ def test_blocks_equal_single_solves_whatever_a_generator_changes(caplog):
     assert solved == [32, 36, 39, 42, 45]
 
 
+@pytest.mark.long_in_parallel
 def test_what_is_kept_follows_the_mesh_the_loads_and_the_supports():
     V, u, v = plate(msh := uneven_square(4))
     q, x = fem.Constant(msh, 1.0), ufl.SpatialCoordinate(msh)
@@ -113,6 +115,7 @@ def test_envelope_of_many_cases_is_exact(is_curved):
     assert_close(slopes, specht.evaluate(cases[worst] * ufl.grad(cases[worst]), points[:1]))
 
 
+@pytest.mark.long_in_parallel
 def test_envelope_at_nodes_keeps_no_case():
     V, _, _ = plate(msh := uneven_square(4))
     alive = weakref.WeakSet()
@@ -138,6 +141,7 @@ def tiles(n):
     return plate(make_mesh(points, np.vstack([cells + len(x) * k for k in range(n * n)])))
 
 
+@pytest.mark.long_in_parallel
 def test_memory_grows_in_proportion_to_the_number_of_pieces():
     peaks = []
     for n in (8, 16):
@@ -161,6 +165,7 @@ def test_one_loose_tile_among_many_is_found():
             specht.PlateProblem(a, v * ufl.dx, bcs=[specht.pinned(V, pins)]).solve()
 
 
+@pytest.mark.long_in_parallel
 def test_modes_log_their_progress(caplog):
     V, u, v = plate(uneven_square(8))
     with caplog.at_level(logging.INFO, logger="dolfinx_specht"):

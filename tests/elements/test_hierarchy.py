@@ -250,6 +250,7 @@ def test_geometry_of_any_degree_is_read_and_refined(order):
         assert np.allclose(np.linalg.norm(nodes, axis=2), 1, rtol=0, atol=1e-9)
 
 
+@pytest.mark.long_in_parallel
 @pytest.mark.filterwarnings("ignore:The mesh is too coarse")  # it errs on the safe side
 @some_degrees
 def test_corner_springs_and_grading(family, k):
@@ -301,6 +302,7 @@ def test_joints_beams_loads_and_their_forces(family, k):
     assert_close([section.shear, section.moment], [0.3, 0.36], 1e-7)
 
 
+@pytest.mark.long_in_parallel
 @some_degrees
 def test_modes_contact_weak_terms_and_the_estimator(family, k):
     V, u, v = plate(msh := uneven_square(3), family, degree=k)
@@ -326,6 +328,7 @@ def test_modes_contact_weak_terms_and_the_estimator(family, k):
     assert at(loaded(V, bcs, nu=0), 0.5 + 0.2j) == pytest.approx(5 / 384, rel=1e-7)
 
 
+@pytest.mark.long_in_parallel
 @pytest.mark.parametrize("k", [5, 4, 7])
 def test_multigrid_goes_through_the_cubic_member(k):
     counts = []

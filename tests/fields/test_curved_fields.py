@@ -69,6 +69,7 @@ def test_between_meshes(annulus):
     assert_close(specht.evaluate(target, POINTS), cubic(POINTS.T), 1e-9)
 
 
+@pytest.mark.long_in_parallel
 def test_checkpoint_and_pictures(shared_path):
     msh = specht.refine(curved_mesh(add_annulus, 0.4, idle=False))
     w, path, options = (

@@ -226,6 +226,7 @@ def test_elastic_hinge_passes_the_patch_test_with_any_sign_and_with_data(family)
     assert_close(specht.evaluate(w, site.points(1)), [0.925], 1e-7)
 
 
+@pytest.mark.long_in_parallel
 @pytest.mark.parametrize("family", ["quadratic Specht", "Argyris", "Gao-Zhang-Wang"])
 def test_stiff_hinge_gives_the_whole_plate(family):
     site, results = Site(), []

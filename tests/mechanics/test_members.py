@@ -31,6 +31,7 @@ def stiffened_series(EI, GJ, z, along=0, across=0):
     return total
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "family", ["quadratic Specht", pytest.param("Argyris", marks=pytest.mark.long)]
 )

@@ -271,6 +271,7 @@ def test_doubtful_decks_warn_and_what_is_passed_over_is_logged(shared_path, capl
     assert COMM.rank > 0 or "'CPLATE': 1" in caplog.text
 
 
+@pytest.mark.long_in_parallel
 def test_includes_that_multiply_are_refused_at_once(shared_path):
     for k in range(30):
         written(shared_path, f"{k}.bdf", 2 * f"INCLUDE '{k + 1}.bdf'\n")

@@ -56,6 +56,7 @@ def test_buckling_by_multigrid_and_the_fall_back(monkeypatch, caplog):
         specht.vibration_modes(a + 41 * tension, u * v * ufl.dx, bcs=bcs, count=2)
 
 
+@pytest.mark.long_in_parallel
 def test_blocked_space_with_different_supports():
     V = fem.functionspace(msh := uneven_square(40), specht.element("quadratic Specht", shape=(2,)))
     u, v = ufl.TrialFunction(V), ufl.TestFunction(V)

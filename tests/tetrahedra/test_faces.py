@@ -47,6 +47,7 @@ def shift(vector):
     return lambda x: x + np.reshape(vector, (3, 1))
 
 
+@pytest.mark.long_in_parallel
 @every_family
 @pytest.mark.parametrize("unevenness", [0.0, 0.15])
 def test_turning_and_units_do_not_matter(family, unevenness):
@@ -93,6 +94,7 @@ def test_data_that_changes_and_data_that_contradicts():
         specht.PlateProblem(a, L, bcs=[support, other]).solve()
 
 
+@pytest.mark.long
 @every_family
 def test_modes_of_a_tilted_cube(family):
     """Simply supported along x and y and guided along z, its modes are products of waves."""
@@ -120,6 +122,7 @@ def test_free_solid_is_refused():
         specht.PlateProblem(a, v * ufl.dx, bcs=[hinged]).solve()
 
 
+@pytest.mark.long
 @every_family
 def test_newton_holds_the_same_supports(family):
     V = space(cube(2, TILT), family)
@@ -166,6 +169,7 @@ def test_periodic_cell_is_half_of_a_double_one(family, axes):
     assert_close(*results, 1e-9)
 
 
+@pytest.mark.long
 def test_periodic_waves_in_a_mixed_space():
     msh = cube(4, TILT)
     parts = [
@@ -280,6 +284,7 @@ def test_dolfinxs_solver_warns_after_the_faces_have_turned():
         solve(a, v * ufl.dx, bcs)
 
 
+@pytest.mark.long_in_parallel
 @every_family
 def test_multigrid_matches_the_factors_in_few_iterations(family):
     V = space(cube(6, TILT), family)

@@ -193,6 +193,7 @@ def test_volume_from_a_model_with_its_groups():
         data.find("end", 3)
 
 
+@pytest.mark.long_in_parallel
 @pytest.mark.parametrize("name", ["4.msh", "2.msh", "ours.xdmf", "meshio.xdmf"])
 def test_volume_from_a_file(name, shared_path):
     path = shared_path / name

@@ -59,6 +59,7 @@ def test_interpolation_of_ufl_callables_and_functions(family):
     assert_close(back.x.array, lagrange.x.array, 1e-10)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("axes", [np.eye(3), TILT])
 @every_family
 def test_any_function_is_as_continuous_as_the_theory_needs(family, axes):
