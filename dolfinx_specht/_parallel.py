@@ -59,6 +59,12 @@ def sum_over_ranks(comm: MPI.Comm, array: np.ndarray) -> np.ndarray:
     return total
 
 
+def joined_over_ranks(comm: MPI.Comm, *arrays: np.ndarray) -> list[np.ndarray]:
+    """Each array, with the rows of all ranks in their order, on every rank. Collective."""
+    by_rank = comm.allgather(arrays)
+    return [np.concatenate(parts) for parts in zip(*by_rank, strict=True)]
+
+
 def mean_over_ranks(comm: MPI.Comm, values: np.ndarray) -> float:
     """The mean of all ranks' values together. Collective."""
     return comm.allreduce(values.sum()) / comm.allreduce(len(values))

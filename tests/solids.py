@@ -4,6 +4,7 @@ from itertools import permutations
 
 import gmsh
 import numpy as np
+import pytest
 from helpers import COMM, make_mesh
 
 import dolfinx_specht as specht
@@ -12,6 +13,8 @@ from dolfinx import fem, mesh
 
 # By family: the degree of the polynomials that it holds.
 DEGREES = {"quadratic Specht": 3, "Specht": 2, "Morley": 2}
+every_family = pytest.mark.parametrize("family", DEGREES)
+INSIDE = np.random.default_rng(0).uniform(0.05, 0.95, (12, 3))
 UPRIGHT = np.eye(3)
 TILT = np.linalg.qr(np.array([[2.0, 1, 0.3], [-0.7, 2, 0.9], [0.4, -1.1, 2]]))[0]
 TILT *= np.linalg.det(TILT)

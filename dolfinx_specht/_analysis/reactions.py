@@ -22,7 +22,7 @@ from .._fields.interpolation import plate_definition
 from .._mechanics.rigid import component_values, plate_components
 from .._mesh.memory import placement
 from .._mesh.outline import Outline
-from .._parallel import is_same_on_all_ranks, sum_over_ranks, sum_shared_entries
+from .._parallel import is_same_on_all_ranks, joined_over_ranks, sum_over_ranks, sum_shared_entries
 from .._supports.conditions import Conditions
 from .._supports.records import WEAK
 from .._warning import point_text, warn
@@ -187,8 +187,7 @@ def _of_spring(action: ufl.Form, layout: SupportLayout, dtype: np.dtype) -> Reac
     forces, motions = forces[acted_on], layout.owned_motions[acted_on]
     nodal = forces * motions[:, 0]
     is_node = np.abs(nodal) > 1e-12 * comm.allreduce(np.abs(nodal).max(initial=0), op=MPI.MAX)
-    parts = comm.allgather((layout.owned_x[acted_on[is_node]], nodal[is_node]))
-    points, nodal = map(np.concatenate, zip(*parts, strict=True))
+    points, nodal = joined_over_ranks(comm, layout.owned_x[acted_on[is_node]], nodal[is_node])
     return _reaction(layout, sum_over_ranks(comm, forces @ motions), points, nodal)
 
 

@@ -12,6 +12,7 @@ from .._elements.functionals import Functional
 from .._fields.basis import basis_jets
 from .._fields.dofs import cell_dofs, global_dofs
 from .._mesh.cells import Cells
+from .._parallel import joined_over_ranks
 from .._supports.components import Component
 from .._supports.lines import HeldLine
 from .rows import Rows, Step
@@ -60,8 +61,8 @@ def _in_cells(component: Component, edges: np.ndarray) -> tuple[np.ndarray, ...]
         weights[local_edges == edge] = _on_arcs(definition, edge, group)
     numbers = global_dofs(space, cell_dofs(space, cells).ravel()).reshape(len(cells), per_cell)
 
-    parts = space.mesh.comm.allgather((outline.edge_of_facet[is_chosen], numbers, weights))
-    of_edge, numbers, weights = map(np.concatenate, zip(*parts, strict=True))
+    of_edge = outline.edge_of_facet[is_chosen]
+    of_edge, numbers, weights = joined_over_ranks(space.mesh.comm, of_edge, numbers, weights)
     order = np.argsort(of_edge, kind="stable")
     first = order[np.searchsorted(of_edge[order], edges, side="left")]
     last = order[np.searchsorted(of_edge[order], edges, side="right") - 1]

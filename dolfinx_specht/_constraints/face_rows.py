@@ -7,7 +7,7 @@ import numpy as np
 from dolfinx import fem, mesh
 
 from .._mesh.cells import Cells, precision
-from .._parallel import mean_over_ranks
+from .._parallel import joined_over_ranks, mean_over_ranks
 from .._supports.components import scalar_parts
 from .._supports.faces import DofGroups, HeldFaces, dof_groups
 from .._supports.periodic_faces import PeriodicFaces, nearest
@@ -19,7 +19,7 @@ def rows_on_faces(V: fem.FunctionSpace, faces: HeldFaces, source: int) -> Iterat
     for part in scalar_parts(V):
         for groups in dof_groups(part, faces.facets):
             own = groups.numbers, groups.x, faces.projections(groups)
-            numbers, x, projections = _gathered(V.mesh, own)
+            numbers, x, projections = joined_over_ranks(V.mesh.comm, *own)
             size = numbers.shape[1]
             dofs = numbers.repeat(size, axis=0)
             weights = projections.reshape(-1, size)
@@ -58,10 +58,6 @@ def ties_on_faces(V: fem.FunctionSpace, faces: PeriodicFaces) -> Iterator[Rows]:
 
 def _distinct(msh: mesh.Mesh, groups: DofGroups) -> list[np.ndarray]:
     """The numbers, positions and directions of all ranks' groups, each once."""
-    arrays = _gathered(msh, (groups.numbers, groups.x, groups.directions))
+    arrays = joined_over_ranks(msh.comm, groups.numbers, groups.x, groups.directions)
     _, first = np.unique(arrays[0][:, 0], return_index=True)
     return [array[first] for array in arrays]
-
-
-def _gathered(msh: mesh.Mesh, arrays: tuple[np.ndarray, ...]) -> list[np.ndarray]:
-    return [np.concatenate(parts) for parts in zip(*msh.comm.allgather(arrays), strict=True)]

@@ -7,6 +7,7 @@ import numpy as np
 from .._elimination.sparse import Sparse
 from .._fields.dofs import cell_dofs, dof_vector, global_dofs
 from .._mesh.cells import num_owned_cells
+from .._parallel import joined_over_ranks
 from .._supports.lines import has_vertex_slopes, least_squares_inverse, slope_shares
 from .._supports.records import record_of
 from .constraint_set import ConstraintSet
@@ -107,8 +108,7 @@ class ForceSplitter:
         )
         to_free = Sparse(cells[~is_held], free_places, 1.0, (len(dofs), len(free)))
         owners, places, weights = (holds @ in_cells @ to_free).entries
-        parts = V.mesh.comm.allgather((owners, free[places], weights))
-        return _Weights(*map(np.concatenate, zip(*parts, strict=True)))
+        return _Weights(*joined_over_ranks(V.mesh.comm, owners, free[places], weights))
 
     def _slopes(self) -> np.ndarray:
         """The DOFs w_x and w_y of the vertices on the outline, ascending."""

@@ -19,7 +19,7 @@ from .._elements.definition import Definition
 from .._elimination.connectivity import roots
 from .._mesh.cells import Cells, bounding_box, num_owned_cells
 from .._mesh.facets import cells_at, entities_of_owned_cells, global_indices
-from .._parallel import any_rank
+from .._parallel import any_rank, joined_over_ranks
 from .._supports.lines import has_vertex_slopes, vertex_powers
 from .._warning import warn
 from .beams import stiffness_of_beams
@@ -220,7 +220,7 @@ class Corners:
         z = cells.vertices @ [1, 1j]
         inwards = z.mean(axis=1) - z[np.arange(len(z)), local]
         own = numbers[rows, local], inwards, D, reading.is_coupled(cells, just_inside)
-        return _Ring(*map(np.concatenate, zip(*msh.comm.allgather(own), strict=True)))
+        return _Ring(*joined_over_ranks(msh.comm, *own))
 
     def _examined(self, survey: Survey, leaving: np.ndarray, ring: _Ring) -> _Corner | None:
         """A corner with its singular functions; None if it has none."""

@@ -8,7 +8,7 @@ import basix
 from dolfinx import la, mesh
 
 from .._elements.frame import TETRAHEDRON
-from .._parallel import errors_shared, sum_shared_entries
+from .._parallel import errors_shared, joined_over_ranks, sum_shared_entries
 from .._warning import point_text, warn
 from .cells import Cells, geometry_element, num_owned_cells, precision
 from .facets import Facets, boundary_facets, entities_of_owned_cells, global_indices
@@ -137,6 +137,5 @@ def _touching(msh: mesh.Mesh, facets: Facets) -> tuple[np.ndarray, np.ndarray]:
     altitudes = cells.scale / cells.size ** (dim - 1)
     is_inside = cells.depth(X) >= -np.minimum(tolerance, 1e-3 * altitudes)
     is_hanging = np.abs(X[:, np.newaxis] - middles).max(axis=2).min(axis=1) > 1e-2
-    found = msh.comm.allgather((points[is_inside], is_hanging[is_inside]))
-    points, is_hanging = map(np.concatenate, zip(*found, strict=True))
+    points, is_hanging = joined_over_ranks(msh.comm, points[is_inside], is_hanging[is_inside])
     return x[points], is_hanging

@@ -13,6 +13,7 @@ from .._elements.definition import Definition
 from .._fields.dofs import cell_dofs, global_dofs
 from .._fields.interpolation import plate_definition
 from .._mesh.outline import Line, Outline
+from .._parallel import joined_over_ranks
 from .conditions import Conditions
 from .lines import HeldLine, HeldOutline
 
@@ -82,8 +83,8 @@ class OutlineDofs:
         ends = np.array(basix.topology(space.mesh.basix_cell())[1])
         numbers = cell_dofs(space, facets.cells)
         numbers = global_dofs(space, numbers.ravel()).reshape(numbers.shape)
-        parts = space.mesh.comm.allgather((numbers, facets.local, outline.half_edges))
-        numbers, local_edges, half_edges = map(np.concatenate, zip(*parts, strict=True))
+        own = numbers, facets.local, outline.half_edges
+        numbers, local_edges, half_edges = joined_over_ranks(space.mesh.comm, *own)
 
         def of_entities(dim: int, entities: np.ndarray) -> np.ndarray:
             columns = [layout.entity_dofs(dim, index) for index in range(len(ends))]

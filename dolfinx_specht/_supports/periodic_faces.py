@@ -9,7 +9,7 @@ from dolfinx import mesh
 
 from .._mesh.cells import precision
 from .._mesh.facets import Facets, global_indices, local_indices
-from .._parallel import errors_shared
+from .._parallel import errors_shared, joined_over_ranks
 from .._warning import point_text
 from .faces import corner_points, face_numbers, outward_normals
 
@@ -90,10 +90,8 @@ class _Gathered:
 
     def __init__(self, msh: mesh.Mesh, facets: Facets):
         numbers = global_indices(msh, 2, facets.indices)
-        parts = msh.comm.allgather(
-            (numbers, corner_points(msh, facets), outward_normals(msh, facets))
-        )
-        self.numbers, self.corners, self.normals = map(np.concatenate, zip(*parts, strict=True))
+        own = numbers, corner_points(msh, facets), outward_normals(msh, facets)
+        self.numbers, self.corners, self.normals = joined_over_ranks(msh.comm, *own)
 
 
 def nearest(x: np.ndarray, candidates: np.ndarray, reach: float) -> np.ndarray:

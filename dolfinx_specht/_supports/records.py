@@ -16,6 +16,7 @@ from .._mesh.cells import Cells
 from .._mesh.facets import Facets
 from .._mesh.memory import placement
 from .._mesh.outline import Line
+from .._parallel import joined_over_ranks
 from .._versions import condition_arguments
 from .._warning import warn
 from .faces import HeldFaces
@@ -68,8 +69,7 @@ class Hold:
         self.data.x.scatter_forward()
         numbers = global_dofs(self.space, cell_dofs(self.space, self.cells).ravel())
         values = self.data.x.array[cell_dofs(self.data.function_space, self.cells).ravel()]
-        parts = self.space.mesh.comm.allgather((numbers, values))
-        numbers, values = map(np.concatenate, zip(*parts, strict=True))
+        numbers, values = joined_over_ranks(self.space.mesh.comm, numbers, values)
         order = np.argsort(numbers)
         return values[order[np.searchsorted(numbers, dofs, sorter=order)]]
 

@@ -7,12 +7,14 @@ import pytest
 from helpers import assert_close, integrate, make_mesh, solve
 from solids import (
     DEGREES,
+    INSIDE,
     TILT,
     UPRIGHT,
     body_coordinates,
     cube,
     cube_grid,
     energy,
+    every_family,
     face,
     faces,
     hessian,
@@ -25,8 +27,6 @@ import dolfinx_specht as specht
 import ufl
 from dolfinx import fem, mesh
 
-every_family = pytest.mark.parametrize("family", DEGREES)
-INSIDE = np.random.default_rng(0).uniform(0.05, 0.95, (12, 3))
 ABOUT_Z = np.array([[1, 1, 0], [-1, 1, 0], [0, 0, 2**0.5]]) / 2**0.5
 
 

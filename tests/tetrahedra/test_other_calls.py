@@ -6,13 +6,12 @@ import meshio
 import numpy as np
 import pytest
 from helpers import COMM, assert_close, integrate, polynomial, random_function
-from solids import DEGREES, TILT, cube, energy, face, meshed, space
+from solids import DEGREES, INSIDE, TILT, cube, energy, face, meshed, space
 
 import dolfinx_specht as specht
 import ufl
 from dolfinx import fem, io, mesh
 
-INSIDE = np.random.default_rng(0).uniform(0.05, 0.95, (12, 3))
 PATH = [(0.1, 0.1, 0), (0.8, 0.1, 0), (0.8, 0.8, 0)]
 FOR_PLATES = {
     "beam_forces": lambda w, u, v: specht.beam_forces(w, ufl.ds, EI=1.0),

@@ -15,15 +15,23 @@ from helpers import (
     polynomial,
     random_function,
 )
-from solids import DEGREES, TILT, cube, cube_grid, energy, gmsh_cube, hessian, space
+from solids import (
+    DEGREES,
+    INSIDE,
+    TILT,
+    cube,
+    cube_grid,
+    energy,
+    every_family,
+    gmsh_cube,
+    hessian,
+    space,
+)
 
 import basix.ufl
 import dolfinx_specht as specht
 import ufl
 from dolfinx import fem, mesh
-
-every_family = pytest.mark.parametrize("family", DEGREES)
-INSIDE = np.random.default_rng(0).uniform(0.05, 0.95, (12, 3))
 
 
 @every_family
