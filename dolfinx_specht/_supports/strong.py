@@ -281,7 +281,9 @@ def _evaluate(g: fem.Function, value: Any, facets: Facets, needed: np.ndarray) -
     definition = plate_definition(g.function_space)
     is_lost = interpolate_into(g, value, np.unique(facets.cells), needed=needed)
     at_ends = _fixed_at_vertices(definition, facets.local, (0, 1), _NO_AXIS)
-    if any_rank(V.mesh.comm, is_lost & _marked(V, facets, at_ends)) and definition.dim == 2:
+    # On intervals and bricks every slope that is held is a DOF, and has been checked as needed.
+    may_be_slanted = definition.dim == 2 or definition.cell == TETRAHEDRON
+    if may_be_slanted and any_rank(V.mesh.comm, is_lost & _marked(V, facets, at_ends)):
         warn(
             "The data's slope is not finite at a vertex, and counts as zero there. At a "
             "removable singularity, supply the limit with ufl.conditional."

@@ -316,3 +316,11 @@ def test_morley_says_what_it_cannot_take():
     laplacians = ufl.tr(hessian(u)) * ufl.tr(hessian(v)) * ufl.dx
     with pytest.raises(ValueError, match="unstable with this form"):
         specht.PlateProblem(laplacians, v * ufl.dx, bcs=bcs).solve()
+
+
+def test_data_without_a_slope_at_a_vertex_of_tilted_faces_warns():
+    msh = cube(2, TILT)
+    x = ufl.SpatialCoordinate(msh)
+    cone = ufl.sqrt(ufl.dot(x, x))
+    with pytest.warns(UserWarning, match="slope is not finite"):
+        specht.simply_supported(space(msh), value=cone)
